@@ -1,0 +1,24 @@
+"""The largest problems that are accepted. Anything larger is refused before memory is taken for it."""
+
+from dbs_gym.errors import InputError
+
+MAX_USERS = 2_000_000
+MAX_DRONES = 1_000
+MAX_GROUND_STATIONS = 100
+MAX_EXTENT_M = 100_000.0
+MAX_PAIRS = 200_000_000
+"""Users × stations in one layout. A pair takes 5 bytes of working memory."""
+MAX_BATCH_ENTRIES = 100_000_000
+"""Layouts × (users + drones) in one batch. A user takes 20 bytes of results."""
+
+
+def check_size(n_users: int, n_drones: int, n_layouts: int = 1, n_gbs: int = 1) -> None:
+    """Refuse a problem that is past any of the limits."""
+    for what, size, limit in (
+        ("users", n_users, MAX_USERS),
+        ("drones", n_drones, MAX_DRONES),
+        ("pairs of a user and a station", n_users * (n_drones + n_gbs), MAX_PAIRS),
+        ("users and drones in one batch", n_layouts * (n_users + n_drones), MAX_BATCH_ENTRIES),
+    ):
+        if size > limit:
+            raise InputError(f"{size:,} {what} are more than the limit of {limit:,}")
