@@ -1,0 +1,84 @@
+"""A crowd that was given rather than generated: its users in local metres, and the way back."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dbs_gym.crowds.frame import Floats, Frame
+from dbs_gym.crowds.tracks import Tracks
+from dbs_gym.errors import InputError
+from dbs_gym.limits import MAX_EXTENT_M, check_size
+
+if TYPE_CHECKING:
+    from dbs_gym.crowds.files.times import Clock
+
+MIN_SIDE_M = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Crowd:
+    """Users in an area that starts at (0, 0), standing or with their tracks."""
+
+    users: Floats
+    """(N, 2) metres, read-only. With tracks, the people present at the busiest moment."""
+    area: tuple[float, float]
+    """The bounding box of all fixes, at least 100 m a side."""
+    frame: Frame = field(default_factory=Frame)
+    tracks: Tracks | None = None
+    name: str = "users"
+    clock: "Clock | None" = None
+    """How the file spells the times of its tracks."""
+
+    def __post_init__(self) -> None:
+        users = np.array(self.users, dtype=np.float64, order="C")
+        users.flags.writeable = False
+        object.__setattr__(self, "users", users)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copied or unpickled array is writeable again unless it passes through the constructor.
+        return Crowd, (self.users, self.area, self.frame, self.tracks, self.name, self.clock)
+
+    def at(self, time: str | float) -> "Crowd":
+        """The standing crowd at a time spelt as in the file or in ISO 8601, or at the tracks' seconds."""
+        tracks, clock = self.tracks, self.clock
+        if tracks is None or clock is None:
+            raise InputError(f"{self.name} is a standing crowd; --at needs tracks, with ids and times")
+        on_tracks = not isinstance(time, str) and tracks.start_s <= time <= tracks.end_s
+        moment_s = float(time) if on_tracks else clock.read(str(time), tracks.start_s)
+        if moment_s is not None and len(users := present_at(tracks, moment_s)):
+            return replace(self, users=users, tracks=None, clock=None)
+        problem = f"{time!r} is not a time" if moment_s is None else f"no one is present at {time}"
+        raise InputError(
+            f"{self.name}: {problem}; the recording runs from {clock.spell(tracks.start_s)} to "
+            f"{clock.spell(tracks.end_s)}, and is busiest --at {clock.spell(tracks.busiest_s())}"
+        )
+
+
+def from_points(points: ArrayLike) -> Crowd:
+    """The standing crowd at finite `points`, (N, 2) metres, shifted to start at (0, 0)."""
+    metres = np.asarray(points, dtype=np.float64)
+    check_size(len(metres), 0)
+    return Crowd(*boxed(metres, Frame()))
+
+
+def boxed(metres: Floats, frame: Frame) -> tuple[Floats, tuple[float, float], Frame]:
+    """Shift points so that their bounding box starts at (0, 0): the points, the area and the new frame."""
+    if not len(metres):
+        raise InputError("there are no users")
+    corner = metres.min(axis=0)
+    width, height = (metres.max(axis=0) - corner).tolist()
+    if not max(width, height) <= MAX_EXTENT_M:
+        raise InputError(
+            f"the users span {width:,.0f} x {height:,.0f} m, more than the limit of "
+            f"{MAX_EXTENT_M:,.0f} m a side"
+        )
+    x, y = (corner + frame.origin).tolist()
+    return metres - corner, (max(width, MIN_SIDE_M), max(height, MIN_SIDE_M)), replace(frame, origin=(x, y))
+
+
+def present_at(tracks: Tracks, moment_s: float) -> Floats:
+    """The positions, (N, 2), of the people who are present at one moment."""
+    positions, present = tracks.at([moment_s])
+    return positions[present]

@@ -1,0 +1,84 @@
+"""GeoJSON points, with their properties as further columns."""
+
+import json
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from dbs_gym.crowds.files.table import Row, Table, counted, quoted
+from dbs_gym.crowds.frame import WGS84
+from dbs_gym.errors import InputError
+
+MAX_PROPERTIES = 500
+
+Point = tuple[int, list[Any], dict[str, Any]]
+"""The number of a point's feature, its coordinates and its properties."""
+
+
+def read_geojson(text: str) -> Table:
+    try:
+        document = json.loads(text, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON ({error}); check that the file is whole") from None
+    points: list[Point] = []
+    others: list[str] = []
+    for number, feature in enumerate(_features(document), 1):
+        try:
+            properties = {"id": feature["id"]} if "id" in feature else {}
+            properties |= feature.get("properties") or {}
+            geometry = feature.get("geometry", feature)
+            points += [(number, [*xy, None, None][:2], properties) for xy in _positions(geometry, others)]
+        except (TypeError, KeyError, AttributeError, ValueError, RecursionError):
+            raise InputError(f"feature {number}, {quoted(str(feature))}, is not valid GeoJSON") from None
+
+    kinds = ", ".join(map(quoted, sorted(set(others))[:5]))
+    if others and not points:
+        raise InputError(f"it has no points, only {kinds}; export the positions or the centroids as points")
+    keys = list(
+        islice(dict.fromkeys(key for _, _, properties in points for key in properties), MAX_PROPERTIES)
+    )
+
+    def rows() -> Iterator[Row]:
+        for number, xy, properties in points:
+            yield number, ["" if v is None else str(v) for v in (*xy, *map(properties.get, keys))]
+
+    sample = [cells for _, cells in islice(rows(), 200)]
+    table = Table(["geometry x", "geometry y", *keys], rows(), sample, "feature", _crs(document))
+    if others:
+        table.notes.append(f"skipped {counted(len(others), 'shape')} other than points ({kinds})")
+    return table
+
+
+def _features(document: Any) -> list[Any]:
+    features = document.get("features", [document]) if isinstance(document, dict) else document
+    if not isinstance(features, list) or not all(isinstance(f, dict) and "type" in f for f in features[:1]):
+        raise InputError("it is JSON but not GeoJSON; give a FeatureCollection of points, or a CSV file")
+    return features
+
+
+def _positions(geometry: Any, others: list[str]) -> list[list[Any]]:
+    """The points of a geometry. The types of what is not a point are added to `others`."""
+    if geometry is None:
+        return [[]]
+    kind = geometry["type"].lower()
+    if kind == "geometrycollection":
+        return [xy for part in geometry["geometries"] for xy in _positions(part, others)]
+    if kind not in ("point", "multipoint"):
+        others.append(geometry["type"])
+        return []
+    positions = [geometry["coordinates"] or []] if kind == "point" else geometry["coordinates"]
+    if not all(isinstance(xy, list) for xy in positions):
+        raise TypeError
+    return positions
+
+
+def _crs(document: Any) -> str:
+    """GeoJSON older than RFC 7946 may name its coordinate system, and QGIS still does."""
+    match document:
+        case {"crs": {"properties": {"name": str(name)}}} | {"crs": str(name)}:
+            return name
+        case {"crs": {"properties": {"code": code}}}:
+            return f"EPSG:{code}"
+        case {"crs": crs} if crs:
+            return str(crs)
+    return WGS84

@@ -1,0 +1,144 @@
+"""What the usual names of columns mean."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words of a name, without accents: `pickupLongitude (°)` gives pickup, longitude."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).lower())
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(words(text))
+
+
+LONGITUDE = _vocabulary("lon lng long longitude longitud longitudine länge längengrad долгота 经度 経度 경도")
+LATITUDE = _vocabulary("lat latitude latitud latitudine breite breitengrad широта 纬度 緯度 위도")
+X = _vocabulary("x east easting eastings rechtswert xcoord xpos posx")
+Y = _vocabulary("y north northing northings hochwert ycoord ypos posy")
+PAIR = _vocabulary("location position coordinates coords coordinate geo gps point geopoint geolocation xy")
+DEGREES = _vocabulary("deg degree degrees dd")
+LENGTHS_M = {
+    word: metres
+    for spellings, metres in (
+        ("m metres meters metre meter", 1.0),
+        ("km kilometres kilometers", 1e3),
+        ("cm", 1e-2),
+        ("mm", 1e-3),
+        ("ft feet foot", 0.3048),
+        ("yd yards", 0.9144),
+        ("mi miles", 1609.344),
+    )
+    for word in spellings.split()
+}
+DURATIONS_S = {
+    word: seconds
+    for spellings, seconds in (
+        ("s sec secs second seconds", 1.0),
+        ("ms msec millis milliseconds", 1e-3),
+        ("us μs microseconds", 1e-6),
+        ("ns nanoseconds", 1e-9),
+        ("min mins minute minutes", 60.0),
+        ("h hr hour hours", 3600.0),
+    )
+    for word in spellings.split()
+}
+TIME = _vocabulary("timestamp datetime time t ts epoch unixtime utc zeit uhrzeit zeitstempel heure hora 时间")
+DATE = _vocabulary("date day datum fecha 日期")
+PERSON = _vocabulary(
+    "user person device track trajectory traj pedestrian ped agent subject participant visitor "
+    "attendee individual phone mobile ue mac imei imsi tag badge wristband ticket tracker runner object"
+)
+ID = _vocabulary("id uid uuid pid identifier")
+
+_POSITION_FILLER = PAIR | DEGREES | set(LENGTHS_M) | _vocabulary("pos coord decimal wgs 84 utm in e n")
+_TIME_FILLER = set(DURATIONS_S) | DATE | _vocabulary("stamp unix gps local elapsed iso in")
+_ID_FILLER = _vocabulary("no nr num number name hash hashed anon anonymous address local unique")
+
+
+class Axes(NamedTuple):
+    x: int
+    y: int
+    geographic: bool
+
+
+def axes(names: Sequence[str], geographic_first: bool = True) -> list[Axes]:
+    """The pairs of columns that are likeliest, by their names, to be positions. Several is a tie."""
+    split = [_unglued(words(name)) for name in names[:2000]]
+    ranked: dict[tuple[bool, bool, bool], list[Axes]] = {}
+    for x_words, y_words, geographic in ((LONGITUDE, LATITUDE, True), (X, Y, False)):
+        xs, ys = _qualifiers(split, x_words, y_words), _qualifiers(split, y_words, x_words)
+        for (x, x_rest), (y, y_rest) in product(xs, ys):
+            if x_rest == y_rest or (geographic and len(xs) == len(ys) == 1):
+                rank = x_rest != y_rest, bool(x_rest), geographic != geographic_first
+                ranked.setdefault(rank, []).append(Axes(x, y, geographic))
+    return ranked[min(ranked)] if ranked else []
+
+
+def latitude_first(name: str) -> bool | None:
+    """The order that the name of a column of pairs gives: True for `lat, lon`, None if it gives none."""
+    text = name.lower()
+    lat, lon = text.find("lat"), max(text.find("lon"), text.find("lng"))
+    return lat < lon if min(lat, lon) >= 0 else None
+
+
+def time_column(names: Sequence[str]) -> int | None:
+    """The column that is likeliest to hold times: `timestamp`, else `pickup_datetime`, else `date`."""
+    split = [set(words(name)) for name in names]
+    return _first(
+        [bool(w & TIME) and w <= TIME | _TIME_FILLER for w in split],
+        [bool(w & TIME) and not w & {"zone", "offset", "travel", "dwell", "wait"} for w in split],
+        [w <= {"second", "seconds", "elapsed"} and bool(w) for w in split],
+        [w in ({"recorded", "at"}, {"created", "at"}, {"seen", "at"}) for w in split],
+        [bool(w & DATE) for w in split],
+    )
+
+
+def date_column(names: Sequence[str]) -> int | None:
+    split = [set(words(name)) for name in names]
+    return _first([bool(w & DATE) and not w & (TIME - {"utc"}) and "week" not in w for w in split])
+
+
+def id_column(names: Sequence[str]) -> int | None:
+    """The column that tells people apart. Not every `..._id` does: a `VendorID` or a `zone_id` is shared."""
+    split = [set(words(re.sub(r"(?i)(?<=[a-z]{2})(?<!uu)id$", " id", name.strip()))) for name in names]
+    return _first(
+        # A bare OBJECTID numbers the rows of a GIS export, so it ranks last.
+        [bool(w & PERSON - {"object"}) and bool(w & ID) and w <= PERSON | ID | _ID_FILLER for w in split],
+        [
+            bool(w & {"user", "person", "pedestrian", "participant"}) and w <= PERSON | _ID_FILLER
+            for w in split
+        ],
+        [bool(w & ID) and w <= ID | _ID_FILLER for w in split],
+        [bool(w & PERSON) and w <= PERSON | ID | _ID_FILLER for w in split],
+        [w == {"name"} for w in split],
+    )
+
+
+def unit(name: str, units: dict[str, float]) -> float | None:
+    """The size of the unit with which a name ends, as in `x (km)` or `time_ms`."""
+    split = words(name)
+    return units.get(split[-1]) if split else None
+
+
+def _unglued(split: list[str]) -> list[str]:
+    """Split `pickuplongitude` and `GPSLatitude`, whose words nothing else divides."""
+    return [part for word in split for part in re.split(r"(longitude|latitude)", word) if part]
+
+
+def _qualifiers(
+    split: list[list[str]], axis: frozenset[str], other: frozenset[str]
+) -> list[tuple[int, set[str]]]:
+    """The columns that name this axis, each with the words that say whose position it is."""
+    ignored = axis | X | Y | _POSITION_FILLER
+    found = [(i, set(w) - ignored) for i, w in enumerate(split) if axis & set(w) and not other & set(w)]
+    return found[:50]
+
+
+def _first(*tests: list[bool]) -> int | None:
+    return next((test.index(True) for test in tests if any(test)), None)

@@ -1,0 +1,89 @@
+"""Columns of text as positions, counts and ids, with the row named wherever one cannot be read."""
+
+import unicodedata
+from itertools import chain
+
+import numpy as np
+
+from dbs_gym.crowds.files import numbers
+from dbs_gym.crowds.files.columns import Columns
+from dbs_gym.crowds.files.table import Cells
+from dbs_gym.crowds.frame import Floats
+from dbs_gym.crowds.tracks import Ints
+from dbs_gym.limits import MAX_USERS
+
+
+def positions(cells: Cells, columns: Columns) -> Floats:
+    """(rows, 2) in the file's coordinates; NaN where a row has none."""
+    if columns.x == columns.y:
+        points = _pairs(cells, columns.x)[:, :: -1 if columns.reversed_pair else 1]
+    else:
+        marks = _marks(cells, columns.x, columns.y)
+        if not marks and (columns.geographic or cells.table.semicolons):
+            marks = ".,"
+        points = np.column_stack([_floats(cells, column, marks) for column in (columns.x, columns.y)])
+    for row, axis in np.argwhere(np.abs(points) > 1e15)[:1]:
+        raise cells.error(row, (columns.x, columns.y)[axis], "is not a position; correct or empty it")
+    return points
+
+
+def counts(cells: Cells, columns: Columns, column: int) -> Floats:
+    """People in each row; NaN where a row does not say."""
+    # People come whole, so with no sign to the contrary 1,200 is grouped, and so is 1.200 beside a plain 35.
+    some_plain = any(cell.strip().isdecimal() for cell in cells.columns[column])
+    dotted = any("." in cell for cell in cells.columns[column])
+    marks = (
+        _marks(cells, column)
+        or _marks(cells, columns.x, columns.y)
+        or ("," if dotted and some_plain else ".")
+    )
+    values = _floats(cells, column, marks)
+    for row in np.flatnonzero(values > MAX_USERS)[:1]:
+        raise cells.error(row, column, f"is more people than the limit of {MAX_USERS:,}")
+    for row in np.flatnonzero((values < 0) | (values > np.floor(values)))[:1]:
+        raise cells.error(row, column, "is not a whole number of people; check --count-column, or round it")
+    return values
+
+
+def people(cells: Cells, column: int) -> Ints:
+    """A number for each row's id, or -1 where it has none. Numbers do not depend on the order of rows."""
+    ids = {cell: _canonical_id(cell) for cell in set(cells.columns[column])}
+    order = sorted(set(ids.values()) - {""}, key=lambda name: (len(name), name))
+    number = {name: i for i, name in enumerate(order)} | {"": -1}
+    return np.array([number[ids[cell]] for cell in cells.columns[column]], dtype=np.int64)
+
+
+def _canonical_id(cell: str) -> str:
+    name = unicodedata.normalize("NFKC", cell).strip(" \t\r\n\0")
+    whole = name.removesuffix(".0")  # a column with gaps is often exported as floats
+    return "" if name.lower() in ("", "nan", "null", "n/a", "#n/a") else whole if whole.isdecimal() else name
+
+
+def _marks(cells: Cells, *columns: int) -> str:
+    return numbers.decimal_marks(chain.from_iterable(cells.columns[column] for column in columns))
+
+
+def _floats(cells: Cells, column: int, marks: str) -> Floats:
+    texts = cells.columns[column]
+    if (values := numbers.plain_floats(texts, marks)) is not None:
+        return values
+    values = np.empty(len(texts))
+    for row, text in enumerate(texts):
+        try:
+            values[row] = numbers.number(text, marks)
+        except numbers.AmbiguousError:
+            problem = "may have a decimal comma or a thousands comma; write it with a point or with neither"
+            raise cells.error(row, column, problem) from None
+        except ValueError:
+            problem = "is not a number; correct or empty it, or choose other --columns"
+            raise cells.error(row, column, problem) from None
+    return values
+
+
+def _pairs(cells: Cells, column: int) -> Floats:
+    points = np.empty((len(cells.numbers), 2))
+    for row, text in enumerate(cells.columns[column]):
+        if (point := numbers.pair(text)) is None:
+            raise cells.error(row, column, "is neither two numbers nor a POINT; correct or empty it")
+        points[row] = point
+    return points

@@ -1,0 +1,70 @@
+"""Excel workbooks."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, BinaryIO
+
+from dbs_gym.crowds.files.layout import HEAD_ROWS, find_header, find_table, is_data
+from dbs_gym.crowds.files.table import MAX_DOCUMENT_BYTES, Row, Table, check_bytes, quoted
+from dbs_gym.crowds.files.text import FORMATS
+from dbs_gym.errors import InputError
+
+EXCEL_ROWS = 1 << 20
+
+
+def read_workbook(file: BinaryIO) -> Table:
+    """The first sheet that names position columns, or failing that the first with numbers."""
+    import openpyxl
+
+    with _reading(), warnings.catch_warnings(action="ignore"):  # of styles and extensions, not of values
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+        check_bytes(unpacked, MAX_DOCUMENT_BYTES, "unpacked, it")
+        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
+        fits = [_fit(sheet) for sheet in sheets]
+        chosen, *others = (sheet for sheet, fit in zip(sheets, fits, strict=True) if fit == max(fits))
+    table = find_table(_rows(chosen), f"sheet {quoted(chosen.title)}, row")
+    if others:
+        table.notes.append(
+            f"read only sheet {quoted(chosen.title)}, not {', '.join(quoted(s.title) for s in others)}; "
+            "to read another, move it to the front"
+        )
+    return table
+
+
+def _fit(sheet: Any) -> tuple[bool, bool, bool]:
+    head = [row for row in islice(_rows(sheet), HEAD_ROWS) if any(row[1])]
+    return any(is_data(cells) for _, cells in head), find_header(head)[1], sheet.sheet_state == "visible"
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    with _reading():
+        sheet.reset_dimensions()  # some writers declare a wrong size, which would cut the sheet short
+        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            if number > EXCEL_ROWS:
+                raise ValueError("more rows than a sheet can have")
+            yield number, [_text(value) for value in values]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return "" if value is None else str(value)
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook can make openpyxl raise nearly anything
+        raise InputError(
+            f"it is a zip archive but not a whole .xlsx workbook ({quoted(str(error))}); save it as {FORMATS}"
+        ) from error

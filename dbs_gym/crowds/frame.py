@@ -1,0 +1,111 @@
+"""The map between a file's own coordinates and the local metres in which everything is computed."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbs_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
+
+Floats = NDArray[np.float64]
+WGS84 = "EPSG:4326"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Local metres are a plane, shifted so that the crowd's bounding box starts at (0, 0).
+
+    A file with a `crs` is put on a transverse Mercator plane through `centre`, so that local metres are
+    true metres whatever the file's are. Coordinates are always x then y, longitude then latitude.
+    """
+
+    origin: tuple[float, float] = (0.0, 0.0)
+    """Where local (0, 0) lies on the plane, in metres."""
+    crs: str | None = None
+    """The file's coordinate system, or None for a plain plane with no place on Earth."""
+    centre: tuple[float, float] = (0.0, 0.0)
+    """Longitude and latitude at which the plane touches the Earth."""
+    geographic: bool = False
+    """Whether the file's coordinates are longitude and latitude."""
+    to_360: bool = False
+    """Whether the file's longitudes run from 0 to 360."""
+    unit_m: float = 1.0
+    """The length of a plain plane's unit."""
+
+    def to_local(self, xy: ArrayLike) -> Floats:
+        """The file's coordinates, (..., 2), as local metres."""
+        points = np.asarray(xy, dtype=np.float64)
+        if self.crs is None:
+            return points * self.unit_m - self.origin
+        lonlat = as_lonlat(points, self.crs)
+        local = _transform(self._plane, lonlat) - self.origin
+        if (bad := off_earth(lonlat) | ~np.isfinite(local).all(axis=-1)).any():
+            x, y = points[bad][0]
+            expected = "longitude,latitude in degrees" if self.geographic else f"x,y in {self.crs}"
+            raise InputError(f"({x:.10g}, {y:.10g}) is no place near the crowd; give {expected}")
+        return local
+
+    def to_file(self, xy: ArrayLike) -> Floats:
+        """Local metres, (..., 2), in the file's coordinates."""
+        if self.crs is None:
+            return (np.asarray(xy, dtype=np.float64) + self.origin) / self.unit_m
+        points = lonlat = self.to_lonlat(xy)
+        if self.crs != WGS84:
+            # Datum shifts and some projections invert only to millimetres, so aim off by the miss.
+            from_file = _transformer(self.crs)
+            miss = as_lonlat(_transform(from_file, lonlat, "INVERSE"), self.crs) - lonlat
+            points = _transform(from_file, lonlat - wrapped(miss), "INVERSE")
+        if self.to_360:
+            points[..., 0] %= 360
+        return points
+
+    def to_lonlat(self, xy: ArrayLike) -> Floats:
+        """Local metres, (..., 2), as WGS 84 longitude and latitude."""
+        if self.crs is None:
+            raise InputError("plain metres have no place on Earth; name the coordinate system with --crs")
+        return _transform(self._plane, np.asarray(xy, dtype=np.float64) + self.origin, "INVERSE")
+
+    @property
+    def _plane(self) -> "Transformer":
+        return _plane_through(*self.centre)
+
+
+def as_lonlat(points: Floats, crs: str) -> Floats:
+    """Points in `crs` as WGS 84 longitude and latitude; infinite where there is no such place."""
+    return points if crs == WGS84 else _transform(_transformer(crs), points)
+
+
+def off_earth(lonlat: Floats) -> NDArray[np.bool_]:
+    """Which points are not a longitude from -180 to 360 and a latitude from -90 to 90."""
+    return np.asarray(~((lonlat >= (-180, -90)) & (lonlat <= (360, 90))).all(axis=-1))
+
+
+def wrapped(degrees: Floats) -> Floats:
+    """Angles brought within half a turn of zero; those that are there already keep every digit."""
+    return degrees - 360 * np.round(degrees / 360)
+
+
+@lru_cache(maxsize=32)
+def _transformer(crs: str) -> "Transformer":
+    from pyproj import Transformer
+
+    return Transformer.from_crs(crs, WGS84, always_xy=True)
+
+
+@lru_cache(maxsize=32)
+def _plane_through(lon: float, lat: float) -> "Transformer":
+    from pyproj import Transformer
+
+    return Transformer.from_pipeline(f"+proj=tmerc +lon_0={lon:.12f} +lat_0={lat:.12f} +ellps=WGS84")
+
+
+def _transform(transformer: "Transformer", points: Floats, direction: str = "FORWARD") -> Floats:
+    x, y = points.reshape(-1, 2).T
+    if len(x) == 1:  # pyproj would convert an array of one to a scalar, which NumPy deprecates
+        x, y = x[0], y[0]
+    return np.stack(transformer.transform(x, y, direction=direction), axis=-1).reshape(points.shape)

@@ -1,0 +1,133 @@
+"""People's recorded paths, and where everyone is at any moment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbs_gym.crowds.frame import Floats
+
+Ints = NDArray[np.int64]
+
+MAX_GAP_S = 2 * 3600.0
+"""Someone with no fix for longer than this has left, and comes back."""
+
+
+class Stays(NamedTuple):
+    """The closed intervals in which someone is present, in order of arrival."""
+
+    person: Ints
+    arrive_s: Floats
+    leave_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Fixes sorted by person and then by time, with no time twice for a person. Build with `from_fixes`."""
+
+    person: Ints
+    times_s: Floats
+    positions: Floats
+
+    @classmethod
+    def from_fixes(cls, ids: ArrayLike, times_s: ArrayLike, positions: ArrayLike) -> "Tracks":
+        """Tracks from fixes in any order. Of a person's fixes with the same time, the last one counts."""
+        person = np.unique(ids, return_inverse=True)[1].astype(np.int64)
+        times = np.asarray(times_s, dtype=np.float64)
+        order = np.lexsort((times, person))
+        keep = order[np.append((np.diff(person[order]) != 0) | (np.diff(times[order]) != 0), True)]
+        return cls(person[keep], times[keep], np.asarray(positions, dtype=np.float64)[keep])
+
+    @property
+    def n_people(self) -> int:
+        return int(self.person[-1]) + 1
+
+    @property
+    def start_s(self) -> float:
+        return float(self._moments[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self._moments[-1])
+
+    def at(self, times_s: ArrayLike, people: ArrayLike | None = None) -> tuple[Floats, NDArray[np.bool_]]:
+        """Positions (B, n, 2) and presence (B, n) at times (B,), of everyone or of `people` (B, n).
+
+        Positions are interpolated linearly. Someone absent stands at their fix that is nearest in time.
+        """
+        now = np.asarray(times_s, dtype=np.float64)[..., None]
+        who = np.arange(self.n_people) if people is None else np.asarray(people, dtype=np.int64)
+        following = np.searchsorted(self._keys, self._key(who, now), side="right")
+        first, last = self._first_fix[who], self._first_fix[who + 1] - 1
+        before, after = np.maximum(following - 1, first), np.minimum(following, last)
+
+        since_s = now - self.times_s[before]
+        gap_s = self.times_s[after] - self.times_s[before]
+        walking = (gap_s > 0) & (gap_s <= MAX_GAP_S)
+        share = np.where(walking, since_s / np.where(walking, gap_s, 1), since_s > gap_s / 2)
+        start, end = self.positions.take(before, axis=0), self.positions.take(after, axis=0)
+        positions = start + share[..., None] * (end - start)
+        # Rounding must not carry someone on the border out of the area.
+        return positions.clip(np.minimum(start, end), np.maximum(start, end)), walking | (since_s == 0)
+
+    def busiest_s(self) -> float:
+        """The first moment at which the most people are present."""
+        _, arrive_s, leave_s = self._stays
+        present = np.arange(len(arrive_s)) - np.searchsorted(np.sort(leave_s), arrive_s)
+        return float(arrive_s[present.argmax()])
+
+    def draw_start_s(
+        self, rng: np.random.Generator, duration_s: float, people: ArrayLike | None = None
+    ) -> float:
+        """The start of a window in which someone (of `people`) is present throughout.
+
+        Moments are weighted by how many are present. If no spell with someone present is long enough,
+        the window starts with a spell, and the longer and fuller ones are the likelier.
+        """
+        person, arrive_s, leave_s = self._stays
+        if people is not None:
+            chosen = np.isin(person, people)
+            arrive_s, leave_s = arrive_s[chosen], leave_s[chosen]
+        populated_until_s = np.maximum.accumulate(leave_s)
+        opens = np.append(True, arrive_s[1:] > populated_until_s[:-1])
+        spell = np.cumsum(opens) - 1
+        spell_end_s = populated_until_s[np.roll(opens, -1)][spell]
+
+        room_s = (np.minimum(leave_s, spell_end_s - duration_s) - arrive_s).clip(min=0)
+        if room_s.any():
+            stay = _pick(rng, room_s)
+            return float(arrive_s[stay] + rng.random() * room_s[stay])
+
+        spell_start_s = arrive_s[opens][spell]
+        fits = spell_start_s <= max(self.end_s - duration_s, spell_start_s[0])
+        weights = (leave_s - arrive_s) * fits
+        return float(spell_start_s[_pick(rng, weights if weights.any() else fits.astype(np.float64))])
+
+    def _key(self, person: Ints, times_s: Floats) -> Ints:
+        """Integers that sort like (person, time), so that one exact binary search serves everyone."""
+        return person * (len(self._moments) + 1) + np.searchsorted(self._moments, times_s, side="right")
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return self._key(self.person, self.times_s)
+
+    @cached_property
+    def _moments(self) -> Floats:
+        return np.unique(self.times_s)
+
+    @cached_property
+    def _first_fix(self) -> Ints:
+        return np.searchsorted(self.person, np.arange(self.n_people + 1))
+
+    @cached_property
+    def _stays(self) -> Stays:
+        arrives = np.append(True, (np.diff(self.person) != 0) | (np.diff(self.times_s) > MAX_GAP_S))
+        arrive_s, leave_s = self.times_s[arrives], self.times_s[np.roll(arrives, -1)]
+        order = np.argsort(arrive_s, kind="stable")
+        return Stays(self.person[arrives][order], arrive_s[order], leave_s[order])
+
+
+def _pick(rng: np.random.Generator, weights: Floats) -> int:
+    return int(rng.choice(len(weights), p=weights / weights.sum()))
