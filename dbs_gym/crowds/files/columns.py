@@ -62,8 +62,11 @@ def _as_given(table: Table, given: str | Sequence[Key]) -> Columns:
     named = names.axes([table.names[x], table.names[y]])
     geographic = bool(named) and named[0].geographic
     # Many write `lat,lon` by habit. Numbers are taken as they stand, which rescues a mislabelled file.
-    if geographic and named[0].x == 1 and not str(keys[0]).strip().isdecimal():
-        x, y = y, x
+    if geographic and named[0].x == 1:
+        if str(keys[0]).strip().isdecimal():
+            table.notes.append(f"--columns makes {table.label(x)} the longitude, against its name")
+        else:
+            x, y = y, x
     return Columns(x, y, geographic, time=time, id=person)
 
 

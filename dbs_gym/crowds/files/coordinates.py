@@ -83,6 +83,8 @@ def fit(cells: Cells, columns: Columns, points: Floats, keep: Mask, frame: Frame
     """Centre the frame on the kept points, and stop keeping stray (0, 0) fixes."""
     zero = keep & (points == 0).all(axis=1)
     real = keep & ~zero
+    if frame.geographic and not real.any() and zero.sum() > 1:
+        raise InputError("every position is (0, 0), which is what a receiver without a fix reports")
     if frame.crs is None:
         space = points * frame.unit_m
     else:
@@ -118,7 +120,7 @@ def _spread_as_degrees(points: Floats) -> float:
     if not len(points) or off_earth(points).mean() > 0.1 or np.abs(points).max() <= 2:
         return np.inf
     middle = np.quantile(points, 0.5, axis=0, method="lower")
-    offsets = wrapped(points - middle) * (max(np.cos(np.radians(middle[1])), 0.2), 1)
+    offsets = wrapped(points - middle)
     low, high = np.quantile(offsets, (0.05, 0.95), axis=0, method="nearest")
     return float((high - low).max() or np.ptp(offsets, axis=0).max())
 

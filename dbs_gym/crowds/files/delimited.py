@@ -15,7 +15,7 @@ from dbs_gym.errors import InputError
 MAX_LINE_CHARACTERS = 1_000_000
 SEPARATORS = "\t;|, "
 
-_SPACED_CELL = re.compile(r'"([^"]*)"|((?:# +)?\S+(?: [(\[][^\s\d()\[\]]+[)\]])?)')
+_SPACED_CELL = re.compile(r'"([^"]*)"|((?:[#%] +)?\S+(?: [(\[][^\s\d()\[\]]+[)\]])?)')
 
 
 def read_delimited(file: TextIO) -> Table:

@@ -43,14 +43,15 @@ def open_table(path: Path) -> Iterator[Table]:
             yield read_array(path)
         else:
             with open_text(path) as text:
-                yield _read_text(text, size)
+                yield _read_text(text, path.suffix.lower(), size)
 
 
-def _read_text(text: TextIO, size: int) -> Table:
+def _read_text(text: TextIO, suffix: str, size: int) -> Table:
     opening = text.read(4096).lstrip()
     text.seek(0)
-    is_xml = re.match(r"<[?!]|<[\w:]+(\s|>\s*<)", opening)
-    if not is_xml and not re.match(r'\{\s*("|\}|//|/\*|\'|$)|\[\s*[\[{\]]', opening):
+    is_xml = re.match(r"<[?!]|<[\w:]+(\s|>\s*<)", opening) or (suffix == ".gpx" and "<" in opening)
+    is_json = re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening) or (suffix.endswith("json") and "{" in opening)
+    if not is_xml and not is_json:
         return read_delimited(text)
     check_bytes(size, MAX_DOCUMENT_BYTES)
     return read_gpx(text.read()) if is_xml else read_geojson(text.read())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from dbs_gym.crowds.files.table import Row, Table, counted, quoted
+from dbs_gym.crowds.files.table import MAX_ROWS, Row, Table, counted, quoted, too_many_rows
 from dbs_gym.crowds.frame import WGS84
 from dbs_gym.errors import InputError
 
@@ -16,10 +16,12 @@ Point = tuple[int, list[Any], dict[str, Any]]
 
 
 def read_geojson(text: str) -> Table:
+    if text.count("[") + text.count("{") > 4 * MAX_ROWS:  # parsing them all would take gigabytes
+        raise too_many_rows()
     try:
         document = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not valid JSON ({error}); check that the file is whole") from None
+        raise InputError(f"it is not valid JSON ({error}); check that it is whole, and in UTF-8") from None
     points: list[Point] = []
     others: list[str] = []
     for number, feature in enumerate(_features(document), 1):

@@ -4,7 +4,7 @@ import re
 from xml.sax import ContentHandler, SAXException
 from xml.sax.xmlreader import AttributesImpl, Locator
 
-from dbs_gym.crowds.files.table import Row, Table, counted, quoted
+from dbs_gym.crowds.files.table import MAX_ROWS, Row, Table, counted, quoted, too_many_rows
 from dbs_gym.crowds.files.text import FORMATS
 from dbs_gym.crowds.frame import WGS84
 from dbs_gym.errors import InputError
@@ -34,6 +34,8 @@ class _Points(ContentHandler):
         if tag in _POINTS:
             cells = [attrs.get("lon", ""), attrs.get("lat", ""), "", str(self.n_tracks) * (tag == "trkpt")]
             self.rows[tag].append((self.locator.getLineNumber() or 0, cells))
+            if len(self.rows[tag]) > MAX_ROWS:
+                raise too_many_rows()
 
     def endElement(self, name: str) -> None:
         self.open_tags.pop()

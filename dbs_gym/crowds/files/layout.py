@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from dbs_gym.crowds.files import names
-from dbs_gym.crowds.files.numbers import is_number, is_pair
+from dbs_gym.crowds.files.numbers import is_missing, is_number, is_pair
 from dbs_gym.crowds.files.table import Row, Table, counted, quoted
 from dbs_gym.errors import InputError
 
@@ -29,12 +29,13 @@ def find_header(head: list[Row]) -> tuple[int | None, bool]:
     data = [i for i, (_, cells) in enumerate(head) if is_data(cells)]
     widths = Counter(len(head[i][1]) for i in data)
     width = widths.most_common(1)[0][0] if data else 0
-    candidates = [(i, _header_cells(cells)) for i, (_, cells) in enumerate(head) if i not in data]
-    named = [
-        (len(cells) != width, i)
-        for i, cells in candidates
-        if names.axes(cells) and (len(cells) == width or not _is_comment(head[i][1]))
+    # The first row with numbers may yet be a header, as in `x,y,2023,2024`.
+    candidates = [
+        (i, _header_cells(cells))
+        for i, (_, cells) in enumerate(head)
+        if i not in data[1:] and (len(cells) == width or not _is_comment(cells))
     ]
+    named = [(len(cells) != width, i) for i, cells in candidates if names.axes(cells)]
     if named:
         return min(named)[1], True
     if not data:
@@ -44,7 +45,7 @@ def find_header(head: list[Row]) -> tuple[int | None, bool]:
         i
         for i, cells in candidates
         if i < first and _filled(cells) >= max(min(width, 2), _filled(head[first][1]) - 1)
-        if not any(map(is_number, cells)) and not _is_units(cells)
+        if not any(map(is_number, cells)) and not all(map(is_missing, cells)) and not _is_units(cells)
     ]
     return (above[-1] if above else None), False
 
@@ -57,12 +58,12 @@ def find_table(rows: Iterator[Row], row_word: str = "line", spaced: bool = False
         raise InputError("it is empty")
     at, _ = find_header(head)
     if at is None:
-        start = next(i for i, (_, cells) in enumerate(head) if is_data(cells) or is_number(cells[0]))
+        start = next(i for i, (_, cells) in enumerate(head) if not _is_title(cells))
         header = [""] * max(len(cells) for _, cells in head[start:] if is_data(cells))
     else:
         start, header = at + 1, _header_cells(head[at][1])
     table = Table(header, [], [], row_word)
-    if any(is_data(cells) and len(cells) == len(header) for _, cells in head[:start]):
+    if any(is_data(cells) and len(cells) == len(header) for _, cells in head[: at or 0]):
         table.notes.append(f"skipped the numbers above the header on {row_word} {head[start - 1][0]}")
     if at is not None and start < len(head) and _is_units(units := head[start][1]):
         table.names = [
@@ -112,21 +113,29 @@ def _without_footer(rows: Iterator[Row], table: Table) -> Iterator[Row]:
     yield from tail
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_pair(cell)
+
+
+def _is_title(cells: list[str]) -> bool:
+    return _is_comment(cells) or not any(_is_value(c) or (c and is_missing(c)) for c in cells)
+
+
 def _is_footer(cells: list[str]) -> bool:
-    remark = _filled(cells) == 1 and not any(is_number(cell) or is_pair(cell) for cell in cells)
+    remark = _filled(cells) == 1 and not any(map(_is_value, cells))
     return remark or any(_TOTAL.fullmatch(cell) for cell in cells)
 
 
 def _is_comment(cells: list[str], width: int | None = None) -> bool:
     """A full row that starts with `#12` or `#N/A` is data."""
     first = cells[0].strip()
-    return first.startswith("#") and (first[1:2] in ("", " ", "#") or width not in (None, len(cells)))
+    return first.startswith(("#", "%")) and (first[1:2] in ("", " ", "#") or width not in (None, len(cells)))
 
 
 def _is_units(cells: list[str]) -> bool:
     units = _UNITS | set(names.DURATIONS_S)
     known = any("°" in cell or units & set(names.words(cell)[-1:]) for cell in cells if len(cell) < 20)
-    return known and not any(map(is_number, cells)) and not names.axes(cells)
+    return known and not any(map(_is_value, cells)) and not names.axes(cells)
 
 
 def _header_cells(cells: list[str]) -> list[str]:

@@ -52,7 +52,8 @@ TIME = _vocabulary("timestamp datetime time t ts epoch unixtime utc zeit uhrzeit
 DATE = _vocabulary("date day datum fecha 日期")
 PERSON = _vocabulary(
     "user person device track trajectory traj pedestrian ped agent subject participant visitor "
-    "attendee individual phone mobile ue mac imei imsi tag badge wristband ticket tracker runner object"
+    "attendee individual phone mobile ue mac imei imsi tag badge wristband ticket tracker runner object "
+    "customer client node session trip vehicle"
 )
 ID = _vocabulary("id uid uuid pid identifier")
 
@@ -116,7 +117,6 @@ def id_column(names: Sequence[str]) -> int | None:
         ],
         [bool(w & ID) and w <= ID | _ID_FILLER for w in split],
         [bool(w & PERSON) and w <= PERSON | ID | _ID_FILLER for w in split],
-        [w == {"name"} for w in split],
     )
 
 

@@ -93,7 +93,8 @@ def _crowd(cells: Cells, columns: Columns, given: Frame | None) -> tuple[Crowd, 
     check_size(int(counts[keep].sum()), 0)
     places, area, frame = boxed(frame.to_local(points[keep]), frame)
     crowd = Crowd(places.repeat(counts[keep].astype(np.int64), axis=0), area, frame)
-    return crowd, f"{source}; {counted(len(crowd.users), 'user')}, standing; {_extent(places)}"
+    why = " (there are times, but no ids)" if columns.time is not None and columns.id is None else ""
+    return crowd, f"{source}; {counted(len(crowd.users), 'user')}, standing{why}; {_extent(places)}"
 
 
 def _skip(cells: Cells, keep: Mask, missing: Mask, what: str) -> Mask:

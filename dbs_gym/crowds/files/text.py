@@ -39,11 +39,9 @@ def _encoding(head: bytes) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(head) / 3:
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return _code_page(head)
-    return "utf-8"
+    # A few bad bytes among good ones are a stray edit, whereas a code page is rarely UTF-8 by chance.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    return "utf-8" if 3 * text.count("\ufffd") <= sum(not c.isascii() for c in text) else _code_page(head)
 
 
 def _code_page(head: bytes) -> str:
@@ -54,7 +52,5 @@ def _code_page(head: bytes) -> str:
     for page in _CODE_PAGES:
         if any(axes(re.split(r"[,;\t|]", line.decode(page, "replace"))) for line in lines[:5]):
             return page
-    guess = from_bytes(
-        b"\n".join(line for line in lines[:-1] if not line.isascii()), cp_isolation=_CODE_PAGES
-    )
+    guess = from_bytes(b"\n".join(line for line in lines if not line.isascii()), cp_isolation=_CODE_PAGES)
     return best.encoding if (best := guess.best()) else _CODE_PAGES[0]

@@ -1,6 +1,7 @@
 """Times in any usual spelling, as seconds."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone
@@ -46,7 +47,8 @@ class Clock:
         text = numbers.tidy(text).upper()
         if _NUMBER.fullmatch(text) and not (self.unit_s is None and _COMPACT.fullmatch(text)):
             seconds = self.zero_s + float(text.replace(",", ".")) * (self.unit_s or 1.0)
-            return seconds if abs(seconds) < 2e11 else None
+            digits = 3 if self.unit_s == DAY_S else 6  # spreadsheets keep milliseconds; the rest is rounding
+            return round(seconds, digits) if abs(seconds) < 2e11 else None
         if (since_midnight_s := _time_of_day_s(text)) is not None:
             seconds = since_midnight_s - (self.offset_s or 0.0)
             days = max(np.ceil((start_s - seconds) / DAY_S), 0) if self.unit_s is None or self.dated else 0
@@ -74,26 +76,34 @@ def read_times(cells: Cells, column: int, date_column: int | None) -> tuple[Floa
     """Each row's time in seconds, NaN where it has none, and the clock that they are on."""
     texts = _with_dates(cells, column, date_column)
     distinct = [text for text in dict.fromkeys(texts) if not numbers.is_missing(text)]
-    tidy = [numbers.tidy(text) for text in distinct]
+    kinds = [_kind(text) for text in distinct]
+    if "number" in kinds:  # 20240613 among other numbers is a number too
+        kinds = ["number" if kind == "compact" else kind for kind in kinds]
+    usual = Counter(kinds).most_common(1)[0][0] if kinds else "date"
+    alike = [text for text, kind in zip(distinct, kinds, strict=True) if kind == usual]
     start_s = 0.0
-    if all(_NUMBER.fullmatch(text) for text in tidy) and not all(map(_COMPACT.fullmatch, tidy)):
-        values = np.array([float(text.replace(",", ".")) for text in tidy])
-        clock = _numeric_clock(values, cells.table.names[column])
-    elif None not in (of_day_s := [_time_of_day_s(text) for text in tidy]):
-        clock, start_s = Clock("times of day", unit_s=None), _evening_start_s(np.array(of_day_s))
+    if usual == "number":
+        values = np.array([float(numbers.tidy(text).replace(",", ".")) for text in alike])
+        clock = _numeric_clock(values.clip(-1e30, 1e30), cells.table.names[column])
+    elif usual == "time of day":
+        clock = Clock("times of day", unit_s=None)
+        start_s = _evening_start_s(np.array([clock.read(text) for text in alike]))
     else:
-        clock = _dated_clock(cells, column, texts, distinct)
+        clock = _dated_clock(cells, column, texts, alike)
 
     seconds: dict[str, float] = {}
-    for text, clean in zip(distinct, tidy, strict=True):
-        undated = _time_of_day_s(clean) is not None or (
-            _NUMBER.fullmatch(clean) and not _COMPACT.fullmatch(clean)
-        )
-        value = None if undated and clock.spelling.startswith("dates") else clock.read(text, start_s)
-        if value is None:
-            raise cells.error(texts.index(text), column, f"is not a time like the others; {_FIX}")
+    for text, kind in zip(distinct, kinds, strict=True):
+        if kind != usual or (value := clock.read(text, start_s)) is None:
+            raise cells.error(texts.index(text), column, f"is not a time, or not like the others; {_FIX}")
         seconds[text] = value
     return np.array([seconds.get(text, np.nan) for text in texts]), clock
+
+
+def _kind(cell: str) -> str:
+    text = numbers.tidy(cell)
+    if _NUMBER.fullmatch(text):
+        return "compact" if _COMPACT.fullmatch(text) else "number"
+    return "date" if _time_of_day_s(text) is None else "time of day"
 
 
 def _with_dates(cells: Cells, column: int, date_column: int | None) -> list[str]:
@@ -108,13 +118,13 @@ def _with_dates(cells: Cells, column: int, date_column: int | None) -> list[str]
     several_days = len({date for date in set(dates) if not numbers.is_missing(date)}) > 1
     day = dates[row].strip()
     is_date = _datetime(day, True) is not None and (not day.isdecimal() or _COMPACT.fullmatch(day))
-    if _time_of_day_s(first) is not None and is_date:
+    if _kind(first) == "time of day" and is_date:
         return [
             "" if numbers.is_missing(time) or numbers.is_missing(date) else f"{date.strip()} {time.strip()}"
             for date, time in zip(dates, times, strict=True)
         ]
-    counts_from_midnight = _NUMBER.fullmatch(first) and float(first.replace(",", ".")) < 1e8
-    if several_days and (counts_from_midnight or _time_of_day_s(first) is not None):
+    from_midnight = _kind(first) == "number" and float(first.replace(",", ".")) < 1e8
+    if several_days and (from_midnight or _kind(first) == "time of day"):
         raise cells.error(
             row, column, f"cannot be joined to its date in {cells.table.label(date_column)}; {_FIX}"
         )

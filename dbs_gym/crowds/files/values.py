@@ -1,5 +1,6 @@
 """Columns of text as positions, counts and ids, with the row named wherever one cannot be read."""
 
+import re
 import unicodedata
 from itertools import chain
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from dbs_gym.crowds.files import numbers
 from dbs_gym.crowds.files.columns import Columns
-from dbs_gym.crowds.files.table import Cells
+from dbs_gym.crowds.files.table import Cells, quoted
 from dbs_gym.crowds.frame import Floats
 from dbs_gym.crowds.tracks import Ints
 from dbs_gym.limits import MAX_USERS
+
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def positions(cells: Cells, columns: Columns) -> Floats:
@@ -49,12 +52,21 @@ def people(cells: Cells, column: int) -> Ints:
     """A number for each row's id, or -1 where it has none. Numbers do not depend on the order of rows."""
     ids = {cell: _canonical_id(cell) for cell in set(cells.columns[column])}
     order = sorted(set(ids.values()) - {""}, key=lambda name: (len(name), name))
+    alike: dict[str, str] = {}
+    for name in order:
+        if (twin := alike.setdefault(name.casefold().rstrip(".,;"), name)) != name:
+            cells.table.notes.append(f"took the ids {quoted(twin)} and {quoted(name)} for two people")
+            break
     number = {name: i for i, name in enumerate(order)} | {"": -1}
     return np.array([number[ids[cell]] for cell in cells.columns[column]], dtype=np.int64)
 
 
 def _canonical_id(cell: str) -> str:
-    name = unicodedata.normalize("NFKC", cell).strip(" \t\r\n\0")
+    # A byte that was not UTF-8 is most likely a letter typed on Windows into a file that was.
+    text = _STRAY_BYTE.sub(
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "surrogateescape"), cell
+    )
+    name = unicodedata.normalize("NFKC", text).strip(" \t\r\n\0")
     whole = name.removesuffix(".0")  # a column with gaps is often exported as floats
     return "" if name.lower() in ("", "nan", "null", "n/a", "#n/a") else whole if whole.isdecimal() else name
 
