@@ -7,7 +7,7 @@ MAX_DRONES = 1_000
 MAX_GROUND_STATIONS = 100
 MAX_EXTENT_M = 100_000.0
 MAX_PAIRS = 200_000_000
-"""Users × stations in one layout. A pair takes 5 bytes of working memory."""
+"""Users × stations in one layout. A pair takes 4 to 12 bytes of working memory."""
 MAX_BATCH_ENTRIES = 100_000_000
 """Layouts × (users + drones) in one batch. A user takes 20 bytes of results."""
 

@@ -1,0 +1,111 @@
+"""Synthetic crowds: Gaussian hotspots over a uniform background."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from dbs_gym.checks import Floats, Ints, whole
+from dbs_gym.compiled import kernel
+from dbs_gym.errors import unknown
+from dbs_gym.limits import check_size
+from dbs_gym.scenario import Pair, Scenario, checked_scenario
+
+BACKGROUND = -1
+"""The hotspot of a user who is in none."""
+MARGIN = 30 / 600
+"""The share of a side that random centres keep from each border."""
+
+_PAPER_CENTRES = np.array([(200, 250), (150, 20), (340, 430), (400, 340), (480, 430)]) / 600
+
+
+class Hotspots(NamedTuple):
+    centres: Floats  # (H, 2), as shares of the area's sides
+    sigmas_m: Floats
+    shares: Floats  # of all users; the rest are uniform
+
+
+def _paper(rng: Generator) -> Hotspots:
+    return Hotspots(_PAPER_CENTRES.copy(), np.full(5, 20.0), np.full(5, 0.5 / 5))
+
+
+def _hotspots(rng: Generator) -> Hotspots:
+    count = 2 + int(7 * rng.random())
+    weights = rng.standard_gamma(3.0, count)  # Dirichlet(3), once normalised
+    share = rng.uniform(0.4, 0.9)
+    return Hotspots(random_centres(rng, count), rng.uniform(10, 40, count), weights * (share / sum(weights)))
+
+
+def _uniform(rng: Generator) -> Hotspots:
+    return Hotspots(np.empty((0, 2)), np.empty(0), np.empty(0))
+
+
+GENERATORS: dict[str, Callable[[Generator], Hotspots]] = {
+    "hotspots": _hotspots,
+    "paper": _paper,
+    "uniform": _uniform,
+}
+
+
+def generate(
+    name: str = "hotspots",
+    n_users: int = 500,
+    scenario: Scenario | None = None,
+    seed: Generator | int | None = None,
+) -> Floats:
+    """Draw (N, 2) positions in the scenario's area from the crowd `hotspots`, `paper` or `uniform`."""
+    if name not in GENERATORS:
+        raise unknown("crowd", name, GENERATORS)
+    check_size(whole("n_users", n_users, 1), 0)
+    return draw_crowd(name, np.random.default_rng(seed), n_users, checked_scenario(scenario).area)
+
+
+def draw_crowd(name: str, rng: Generator, n_users: int, area: Pair) -> Floats:
+    """`generate`, unchecked."""
+    hotspots = GENERATORS[name](rng)
+    return scatter(rng, hotspots, join_hotspots(rng, hotspots, n_users), area)
+
+
+def random_centres(rng: Generator, count: int) -> Floats:
+    """Uniform places for hotspots, as shares of the area's sides."""
+    return rng.uniform(MARGIN, 1 - MARGIN, (count, 2))
+
+
+def join_hotspots(rng: Generator, hotspots: Hotspots, n_users: int) -> Ints:
+    """Each user's hotspot, or BACKGROUND."""
+    return _pick(rng.random(n_users), hotspots.shares)
+
+
+def scatter(rng: Generator, hotspots: Hotspots, member_of: Ints, area: Pair) -> Floats:
+    """A position for each user: Gaussian about their hotspot and reflected at the borders, or uniform."""
+    return _place(rng.random((len(member_of), 2)), rng.standard_normal((len(member_of), 2)), member_of,
+                  hotspots.centres, hotspots.sigmas_m, area)
+
+
+# As NumPy calls on a few hundred users, these two would be most of a reset.
+
+
+@kernel
+def _pick(draws: Floats, shares: Floats) -> Ints:
+    picked, bound = np.full(len(draws), BACKGROUND), 0.0
+    for h in range(len(shares)):
+        for i in range(len(draws)):
+            picked[i] = h if draws[i] >= bound else picked[i]
+        bound += shares[h]
+    return np.where(draws >= bound, BACKGROUND, picked)
+
+
+@kernel
+def _place(
+    uniform: Floats, normal: Floats, member_of: Ints, centres: Floats, sigmas_m: Floats, area: Pair
+) -> Floats:
+    users = np.empty_like(uniform)
+    for i, h in enumerate(member_of):
+        for axis, side in enumerate(area):
+            if h == BACKGROUND:
+                users[i, axis] = uniform[i, axis] * side
+            else:
+                at = centres[h, axis] * side + sigmas_m[h] * normal[i, axis]
+                users[i, axis] = at if 0 <= at <= side else abs((at + side) % (2 * side) - side)
+    return users

@@ -1,0 +1,107 @@
+"""From the `crowd=` argument, in any of its forms, to the crowds of an env."""
+
+import functools
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from dbs_gym.checks import Floats, user_positions, whole
+from dbs_gym.crowds.crowd import Crowd, from_points
+from dbs_gym.crowds.files import read
+from dbs_gym.crowds.generators import GENERATORS, draw_crowd
+from dbs_gym.crowds.replay import Replay
+from dbs_gym.crowds.standing import Draw, Standing
+from dbs_gym.crowds.tracks import Tracks
+from dbs_gym.crowds.walking import Walking
+from dbs_gym.errors import InputError
+from dbs_gym.limits import check_size
+from dbs_gym.scenario import Pair, Scenario, check_inside, checked_scenario
+from dbs_gym.storage import PathLike
+
+DEFAULT_USERS = 500
+
+CrowdLike = PathLike | Crowd | Draw | ArrayLike
+"""A generator's name, a file, what `read` returned, a function that draws users, or their positions."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where an env's users come from, and the scenario that they are in."""
+
+    scenario: Scenario
+    n_users: int
+    draw: Draw
+    name: str | None = None
+    walks: bool = False
+    tracks: Tracks | None = None
+
+    def crowds(self, size: int, n_users: int, duration_s: float) -> Standing | Replay:
+        """Crowds for a batch of envs."""
+        if self.tracks:
+            return Replay(size, self.n_users, self.tracks, duration_s)
+        if self.walks:
+            return Walking(size, n_users, self.scenario.area, self.draw, self.name)
+        return Standing(size, n_users, self.scenario.area, self.draw)
+
+
+def open_source(crowd: CrowdLike, n_users: int | None, scenario: Scenario | None, moving: bool) -> Source:
+    """Check the arguments that choose an env's crowd, and read its file if it has one."""
+    if n_users is not None:
+        n_users = whole("n_users", n_users, 1)
+    if isinstance(crowd, str) and crowd in GENERATORS:
+        draw = functools.partial(draw_crowd, crowd)
+        return Source(checked_scenario(scenario), n_users or DEFAULT_USERS, draw, crowd, walks=moving)
+    if callable(crowd):
+        scenario = checked_scenario(scenario)
+        draw = functools.partial(_draw_checked, crowd, scenario)
+        return Source(scenario, n_users or DEFAULT_USERS, draw, walks=moving)
+
+    known, scenario = situate(crowd, scenario)
+    tracks = known.tracks if moving else None
+    if tracks:
+        check_inside("recorded positions", tracks.positions, scenario)
+    available = tracks.n_people if tracks else len(known.users)
+    if n_users and n_users > available:
+        raise InputError(f"n_users is {n_users:,}, but the crowd has only {available:,}; leave it out for all")
+    return Source(scenario, n_users or available, functools.partial(_sample, known.users), tracks=tracks)
+
+
+def situate(crowd: Any, scenario: Scenario | None) -> tuple[Crowd, Scenario]:
+    """Known positions, and a scenario that they lie in: the given one, or one that fits them."""
+    if isinstance(crowd, str | os.PathLike):
+        crowd = read_named(crowd)
+    elif not isinstance(crowd, Crowd):
+        users = user_positions(crowd)
+        check_size(len(users), 0)
+        crowd = from_points(users) if scenario is None else Crowd(users, checked_scenario(scenario).area)
+    scenario = fitted_scenario(crowd) if scenario is None else checked_scenario(scenario)
+    check_inside("users", crowd.users, scenario)
+    return crowd, scenario
+
+
+def read_named(name: PathLike, **options: Any) -> Crowd:
+    """`read`, for a name that may be a misspelt generator."""
+    if not Path(name).suffix and not Path(name).exists():
+        raise InputError(f"the crowd {str(name)!r} is neither a file nor one of {', '.join(GENERATORS)}")
+    return read(name, **options)
+
+
+def fitted_scenario(crowd: Crowd) -> Scenario:
+    """The paper's radio over the crowd's bounding box, with the ground station at the centre."""
+    return Scenario(area=crowd.area, gbs=(crowd.area[0] / 2, crowd.area[1] / 2))
+
+
+def _sample(users: Floats, rng: Generator, n_users: int, area: Pair) -> Floats:
+    return users if n_users == len(users) else rng.choice(users, n_users, replace=False)
+
+
+def _draw_checked(draw: Draw, scenario: Scenario, rng: Generator, n_users: int, area: Pair) -> Floats:
+    users = user_positions(draw(rng, n_users, area))
+    if len(users) != n_users:
+        raise InputError(f"the crowd function was asked for {n_users} users, and returned {len(users)}")
+    check_inside("users from the crowd function", users, scenario)
+    return users

@@ -1,0 +1,154 @@
+"""The `"local"` observation: a row for each drone, centred on it. `docs/environments.md` lists the columns."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.checks import Bools, Floats, Ints
+from dbs_gym.compiled import kernel, over_batch, scalar, step
+from dbs_gym.physics.layout import count_present
+from dbs_gym.physics.radio import Radio, radio_of
+from dbs_gym.physics.vector_math import ZERO, f32, larger, smaller
+from dbs_gym.physics.workspace import LANES, NOBODY, Singles
+from dbs_gym.scenario import Pair
+from dbs_gym.state import State
+
+SECTORS, RINGS, NEIGHBOURS = 8, 5, 4
+MINE, OTHERS, UNSERVED = 0, 1, 2
+BINS = 3 * RINGS * SECTORS
+FLEET_AT, OWN_AT, NEIGHBOURS_AT, PER_NEIGHBOUR = BINS, BINS + 2, BINS + 10, 6
+WIDTH = NEIGHBOURS_AT + NEIGHBOURS * PER_NEIGHBOUR
+BOUND = 5.0
+
+_ABSENT = -2
+_LENGTH_M = 200.0
+_EFFICIENCY = 10.0
+"""A typical spectral efficiency, to bring rates near 1."""
+
+
+def local_view(state: State, threads: int = 1) -> NDArray[np.float32]:
+    """(B, k, WIDTH), from a batched State."""
+    result, (radio, gbs) = state.result, radio_of(state.scenario)
+    view = np.empty((*state.drones.shape[:2], WIDTH), np.float32)
+    over_batch(
+        _fill, len(view), threads, view, state.users, state.present, state.drones, result.serving,
+        result.station_rate, result.n_served, result.linked, gbs, radio, state.scenario.area,
+    )  # fmt: skip
+    return view
+
+
+@kernel
+def _fill(
+    first: int,
+    last: int,
+    view: Singles,
+    users: Floats,
+    present: Bools,
+    drones: Floats,
+    serving: Ints,
+    rate: Floats,
+    load: Ints,
+    linked: Bools,
+    gbs: Floats,
+    radio: Radio,
+    area: Pair,
+) -> None:
+    k, padded = drones.shape[1], -(-users.shape[1] // LANES) * LANES
+    x, y = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
+    station, bins = np.full(padded, _ABSENT, np.int32), np.empty(padded, np.uint32)
+    counts, gaps = np.empty(2 * BINS, np.int32), np.empty(k)
+    for b in range(first, last):
+        _unpack(x, y, station, users[b], present[b], serving[b])
+        fair_load = max(count_present(present[b]), 1) / k
+        units = (1 / _LENGTH_M, 1 / (_EFFICIENCY * radio.bandwidth_hz), 1 / fair_load)
+        fleet = (drones[b], rate[b], load[b])
+        mean_rate, satisfaction = rate[b].sum() / k * units[1], load[b].sum() / k * units[2]
+        for j in range(k):
+            row = view[b, j]
+            _bin_users(bins, x, y, station, drones[b], j, radio.radius_per_altitude)
+            _histogram(row, counts, bins, fair_load)
+            row[FLEET_AT], row[FLEET_AT + 1] = mean_rate, satisfaction
+            _describe(row, OWN_AT, fleet, j, units)
+            row[OWN_AT + 3] = linked[b, j]
+            _bearings(row, OWN_AT + 4, drones[b], j, gbs, area)
+            _neighbours(row, gaps, fleet, j, units, radio.radius_per_altitude)
+            for column in range(WIDTH):
+                row[column] = smaller(larger(row[column], f32(-BOUND)), f32(BOUND))
+
+
+@step
+def _unpack(x: Singles, y: Singles, station: Ints, users: Floats, present: Bools, serving: Ints) -> None:
+    flat = users.reshape(-1)
+    for i in range(len(present)):
+        x[i], y[i], server = flat[2 * i], flat[2 * i + 1], serving[i]
+        station[i] = server if present[i] else _ABSENT
+
+
+@step
+def _bin_users(bins: Ints, x: Singles, y: Singles, station: Ints, drones: Floats, j: int, slope: float) -> None:
+    """Each user's bin. This vectorises, so it is kept apart from the counting, which cannot."""
+    centre_x, centre_y, radius = f32(drones[j, 0]), f32(drones[j, 1]), drones[j, 2] * slope + 0.002
+    edges = f32(0.7 * radius) ** 2, f32(radius) ** 2, f32(radius + 20) ** 2, f32(radius + 80) ** 2
+    for i in range(len(x)):
+        dx, dy, server = x[i] - centre_x, y[i] - centre_y, station[i]
+        distance2 = dx * dx + dy * dy
+        ring = (distance2 > edges[0]) + (distance2 > edges[1]) + (distance2 > edges[2]) + (distance2 > edges[3])
+        kind = MINE if server == j else UNSERVED if server == NOBODY else OTHERS
+        bins[i] = BINS if server == _ABSENT else (kind * RINGS + ring) * SECTORS + _octant(dx, dy)
+
+
+@scalar
+def _octant(dx: float, dy: float) -> int:
+    """0 to 7, anticlockwise from east. Each mirror image reverses the count."""
+    octant = np.int32(abs(dy) > abs(dx))
+    octant = 3 - octant if dx < ZERO else octant
+    return 7 - octant if dy < ZERO else octant
+
+
+@step
+def _histogram(row: Singles, counts: Ints, bins: Ints, fair_load: float) -> None:
+    for n in range(BINS):
+        counts[n] = 0
+    for i in range(len(bins)):
+        counts[bins[i]] += 1
+    for n in range(BINS):
+        row[n] = np.sqrt(f32(counts[n]) * f32(1 / fair_load))
+
+
+@scalar
+def _describe(row: Singles, at: int, fleet: tuple[Floats, Floats, Ints], j: int, units: tuple[float, ...]) -> None:
+    drones, rate, load = fleet
+    row[at], row[at + 1], row[at + 2] = drones[j, 2] * units[0], rate[j] * units[1], load[j] * units[2]
+
+
+@scalar
+def _bearings(row: Singles, at: int, drones: Floats, j: int, gbs: Floats, area: Pair) -> None:
+    """The offsets to the nearest ground station and to the area's centre."""
+    x, y, nearest = drones[j, 0], drones[j, 1], 0
+    for g in range(1, len(gbs)):
+        if (gbs[g, 0] - x) ** 2 + (gbs[g, 1] - y) ** 2 < (gbs[nearest, 0] - x) ** 2 + (gbs[nearest, 1] - y) ** 2:
+            nearest = g
+    row[at], row[at + 1] = (gbs[nearest, 0] - x) / _LENGTH_M, (gbs[nearest, 1] - y) / _LENGTH_M
+    row[at + 2], row[at + 3] = 1 - 2 * x / area[0], 1 - 2 * y / area[1]
+
+
+@step
+def _neighbours(
+    row: Singles, distance2: Floats, fleet: tuple[Floats, Floats, Ints], j: int, units: tuple[float, ...], slope: float
+) -> None:
+    """The nearest drones, nearest first; zeros where the fleet has too few."""
+    drones = fleet[0]
+    for column in range(NEIGHBOURS_AT, WIDTH):
+        row[column] = 0
+    for m in range(len(drones)):
+        distance2[m] = (drones[m, 0] - drones[j, 0]) ** 2 + (drones[m, 1] - drones[j, 1]) ** 2
+    distance2[j] = np.inf
+    for rank in range(min(NEIGHBOURS, len(drones) - 1)):
+        nearest, least2 = 0, np.inf
+        for m in range(len(drones)):
+            nearest, least2 = m if distance2[m] < least2 else nearest, smaller(distance2[m], least2)
+        at, distance = NEIGHBOURS_AT + rank * PER_NEIGHBOUR, np.sqrt(least2)
+        for axis in range(2):
+            row[at + axis] = (drones[nearest, axis] - drones[j, axis]) / max(distance, 1e-9)
+        row[at + 2] = (distance - slope * (drones[nearest, 2] + drones[j, 2])) * units[0]
+        _describe(row, at + 3, fleet, nearest, units)
+        distance2[nearest] = np.inf

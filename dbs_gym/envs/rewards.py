@@ -1,0 +1,65 @@
+"""Rewards: weighted sums of named terms, or any function of the State."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dbs_gym.checks import number
+from dbs_gym.compiled import scalar
+from dbs_gym.errors import InputError, unknown
+from dbs_gym.state import State, state_at
+
+TERMS = ("utility", "sum_rate", "satisfaction", "constrained", "energy", "separation")
+
+RewardFunction = Callable[[State], float]
+RewardLike = str | Mapping[str, float] | RewardFunction
+Reward = dict[str, float] | RewardFunction
+
+
+@scalar
+def term_values(
+    sum_rate_bps: Any, satisfaction: Any, utility: Any, energy_j: Any, separation_m: Any, target: float
+) -> tuple[Any, ...]:
+    """The `TERMS`: rates in Gbit/s, energy in kJ and separation in km."""
+    sum_rate = sum_rate_bps / 1e9
+    met = np.minimum(satisfaction / max(target, 1e-300), 1.0)
+    return utility, sum_rate, satisfaction, sum_rate * met * met * met, energy_j / 1e3, separation_m / 1e3
+
+
+def reward_terms(state: State) -> dict[str, Any]:
+    """Every term, before its weight."""
+    result = state.result
+    values = term_values.py_func(  # type: ignore[attr-defined]
+        result.sum_rate,
+        result.satisfaction,
+        result.utility,
+        state.energy_j,
+        state.min_separation_m,
+        state.scenario.target_satisfaction,
+    )
+    return dict(zip(TERMS, values, strict=True))
+
+
+def checked_reward(reward: RewardLike) -> Reward:
+    """The weights of terms, or a function."""
+    if callable(reward):
+        return reward
+    weights = {reward: 1.0} if isinstance(reward, str) else reward
+    if not isinstance(weights, Mapping) or not weights:
+        raise InputError(f"reward must be a term's name, a dict of weights or a function, not {reward!r}")
+    for name in weights:
+        if name not in TERMS:
+            raise unknown("reward term", name, TERMS)
+    return {name: number(f"the weight of {name}", weight) for name, weight in weights.items()}
+
+
+def reward_of(reward: Reward, state: State, terms: dict[str, Any] | None = None) -> Any:
+    """The reward of a State, or of each in a batch."""
+    if not callable(reward):
+        terms = terms or reward_terms(state)
+        return sum(weight * terms[name] for name, weight in reward.items())
+    if state.drones.ndim == 2:
+        value = reward(state)
+        return number("the reward function's result", value[()] if isinstance(value, np.ndarray) else value)
+    return np.array([reward_of(reward, state_at(state, env)) for env in range(len(state.drones))])

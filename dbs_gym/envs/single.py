@@ -1,0 +1,80 @@
+"""The Gymnasium env."""
+
+from typing import Any
+
+import gymnasium as gym
+from numpy.typing import NDArray
+
+from dbs_gym.envs.flight import checked_actions
+from dbs_gym.envs.rewards import reward_of, reward_terms
+from dbs_gym.envs.world import World, figures_of
+from dbs_gym.scenario import Scenario
+from dbs_gym.state import State, state_at
+from dbs_gym.viewer.screen import RENDER_METADATA, Screen
+
+
+class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
+    """Fly k drones so that they serve a crowd well. Made by `gym.make("dbs_gym:DBSPlacement-v0", ...)`.
+
+    Action: (k, 3) in [−1, 1], each drone's velocity as a share of 15 m/s over the ground (by norm)
+    and of 5 m/s vertically, held for 2 s.
+
+    Args:
+        n_users: 500 for a generated crowd. For known positions, all of them, or a sample of this size.
+        n_drones: k; 10 by default.
+        scenario: the paper's, or for known positions one that fits their bounding box.
+        crowd: `"hotspots"`, `"paper"`, `"uniform"`, a file, a `Crowd`, (N, 2) positions, or a function
+            `(rng, n_users, area) -> positions`.
+        observation: `"local"`, (k, 154) float32; `"grid"`, (4, 64, 64) uint8; or `"state"`, (3k + 2N,).
+        reward: a term's name (`"utility"`), a dict of weights, or a function of the State.
+        start: `"random"` or `"gbs"`.
+        render_mode: `"rgb_array"` or `"human"`.
+    """
+
+    metadata = RENDER_METADATA
+
+    def __init__(self, *, render_mode: str | None = None, **settings: Any) -> None:
+        self._world = World(1, 1, **settings)
+        self._screen = Screen(render_mode)
+        self.metadata, self.render_mode = dict(RENDER_METADATA), render_mode
+        self.observation_space, self.action_space = self._world.observation_space, self._world.action_space
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario in use."""
+        return self._world.scenario
+
+    @property
+    def state(self) -> State:
+        """The present moment, read-only. Later steps do not change it."""
+        return state_at(self._world.state, 0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        """Start an episode. `options` may give the `"users"`, (N, 2), and the `"drones"`, (k, 3)."""
+        super().reset(seed=seed)
+        self._world.reset([self.np_random], options or {})
+        observation, _, info = self._report()
+        return observation, info
+
+    def step(self, action: NDArray[Any]) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
+        """Fly for 2 s. An episode never terminates; `gym.make` adds the time limit."""
+        self._world.step(checked_actions(action, (self._world.n_drones, 3))[None])
+        observation, reward, info = self._report()
+        return observation, reward, False, False, info
+
+    def render(self) -> Any:
+        """The present frame, for `"rgb_array"`."""
+        return self._screen.render(self.state)
+
+    def close(self) -> None:
+        self._screen.close()
+
+    def _report(self) -> tuple[NDArray[Any], float, dict[str, Any]]:
+        state = self.state
+        terms = reward_terms(state)
+        info: dict[str, Any] = {name: float(value) for name, value in figures_of(state).items()}
+        info["reward_terms"] = {name: float(value) for name, value in terms.items()}
+        self._screen.follow(state)
+        return self._world.observe()[0], float(reward_of(self._world.reward, state, terms)), info

@@ -1,0 +1,135 @@
+"""The native vector env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from dbs_gym.checks import Bools, whole
+from dbs_gym.envs.flight import checked_actions
+from dbs_gym.envs.rewards import reward_of, reward_terms
+from dbs_gym.envs.world import World, figures_of
+from dbs_gym.errors import InputError, unknown
+from dbs_gym.scenario import Scenario
+from dbs_gym.state import State, state_at
+from dbs_gym.viewer.screen import RENDER_METADATA, Screen
+
+Info = dict[str, Any]
+
+
+class DBSVectorEnv(VectorEnv[Any, Any, Any]):
+    """Many envs in one batched step, made by `gym.make_vec`. Env i repeats a `DBSEnv` with seed + i.
+
+    It takes the settings of `DBSEnv`, and:
+
+    Args:
+        threads: how many threads share a step. The results do not depend on it.
+        autoreset_mode: any of Gymnasium's three.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        max_episode_steps: int | None = None,
+        threads: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self._world = world = World(num_envs, threads, **settings)
+        limit = world.task.n_steps if max_episode_steps is None else max_episode_steps
+        self.max_episode_steps = whole("max_episode_steps", limit, 1)
+        if render_mode not in (None, "rgb_array"):
+            raise unknown("render_mode for a vector env", render_mode, ["rgb_array"])
+        self._screens = [Screen(render_mode) for _ in range(num_envs if render_mode else 0)]
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self.metadata = RENDER_METADATA | {
+            "render_modes": ["rgb_array"],
+            "autoreset_mode": AutoresetMode(autoreset_mode),
+        }
+        self.single_observation_space, self.single_action_space = world.observation_space, world.action_space
+        self.observation_space = batch_space(world.observation_space, num_envs)
+        self.action_space = batch_space(world.action_space, num_envs)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario in use."""
+        return self._world.scenario
+
+    @property
+    def state(self) -> State:
+        """The present moment of all envs, with a batch axis in front."""
+        return self._world.state
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[Any], Info]:
+        """Start episodes. `options` may give `"users"` and `"drones"`, once or for each env, and `"reset_mask"`."""
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} {mask.shape}")
+        self._world.reset(self._seeded(seed, mask), options, mask)
+        return self._world.observe(), self._info(reward_terms(self.state), mask)
+
+    def step(self, actions: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], Bools, Bools, Info]:
+        """Fly all fleets for 2 s."""
+        world, mode = self._world, self.metadata["autoreset_mode"]
+        restart = self._timed_out() & (mode is AutoresetMode.NEXT_STEP)
+        world.step(checked_actions(actions, (self.num_envs, world.n_drones, 3)), restart)
+        terms, truncated = reward_terms(self.state), self._timed_out()
+        rewards = np.where(restart, 0.0, reward_of(world.reward, self.state, terms))
+        observations, info = world.observe(), self._info(terms, np.ones(self.num_envs, bool))
+        if mode is AutoresetMode.SAME_STEP and truncated.any():
+            observations, info = self._reset_now(observations, terms, truncated)
+        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def render(self) -> Any:
+        """A frame for each env."""
+        return tuple(screen.render(state_at(self.state, i)) for i, screen in enumerate(self._screens)) or None
+
+    def _timed_out(self) -> Bools:
+        return self.state.step >= self.max_episode_steps
+
+    def _reset_now(self, last: NDArray[Any], terms: Info, ended: Bools) -> tuple[NDArray[Any], Info]:
+        final = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended):
+            final[env] = last[env]
+        finals = {"final_obs": final, "final_info": self._info(terms, ended)}
+        self._world.reset(self._world.rngs, {}, ended)
+        info = self._info(reward_terms(self.state), np.ones(self.num_envs, bool))
+        return self._world.observe(), info | _with_masks(finals, ended)
+
+    def _seeded(self, seed: int | Sequence[int | None] | None, mask: Bools) -> list[Generator]:
+        seeds: Sequence[int | None]
+        if seed is None:
+            seeds = [None] * self.num_envs
+        elif isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seeds = range(seed, seed + self.num_envs)
+        else:
+            seeds = seed
+        if len(seeds) != self.num_envs:
+            raise InputError(f"seed must be one number or {self.num_envs} of them, not {len(seeds)}")
+        old = self._world.rngs
+        return [
+            old[env] if old and (new is None or not mask[env]) else seeding.np_random(new and int(new))[0]
+            for env, new in enumerate(seeds)
+        ]
+
+    def _info(self, terms: Info, mask: Bools) -> Info:
+        for env, screen in enumerate(self._screens):
+            screen.follow(state_at(self.state, env))
+        return _with_masks(figures_of(self.state) | {"reward_terms": _with_masks(terms, mask)}, mask)
+
+
+def _with_masks(entries: Info, mask: Bools) -> Info:
+    """Gymnasium's form of a batched info: fresh arrays, and `_key` saying which envs have `key`."""
+    masks = {f"_{key}": mask.copy() for key in entries}
+    return {key: value.copy() for key, value in entries.items()} | masks

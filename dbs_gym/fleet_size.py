@@ -1,0 +1,66 @@
+"""The fewest drones that meet the target satisfaction (the paper's P3)."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from dbs_gym.checks import Floats, read_only
+from dbs_gym.errors import InfeasibleError
+from dbs_gym.physics.batch import evaluate_checked
+from dbs_gym.physics.result import Result, map_result
+from dbs_gym.scenario import Scenario
+
+NO_DRONES = read_only(np.empty((0, 3)))
+
+
+def planned_result(users: Floats, drones: Floats, scenario: Scenario) -> Result:
+    """`evaluate` as planners use it: on checked positions, and without fading."""
+    everyone = read_only(np.ones((1, len(users)), bool))
+    result = evaluate_checked(read_only(users[None]), everyone, read_only(drones[None]), scenario)
+    return map_result(lambda figure: figure[0], result)
+
+
+def meets_target(users: Floats, drones: Floats, scenario: Scenario) -> bool:
+    """Whether satisfaction ≥ τ."""
+    return bool(planned_result(users, drones, scenario).satisfaction >= scenario.target_satisfaction)
+
+
+def first_to_meet_target(plans: Iterable[Floats], users: Floats, scenario: Scenario) -> Floats:
+    """No drones if the ground stations meet τ alone, and otherwise the first of the plans that does."""
+    best, best_count = planned_result(users, NO_DRONES, scenario).satisfaction, 0
+    if best >= scenario.target_satisfaction:
+        return NO_DRONES
+    for drones in plans:
+        satisfaction = planned_result(users, drones, scenario).satisfaction
+        if satisfaction >= scenario.target_satisfaction:
+            return drones
+        if satisfaction > best:
+            best, best_count = satisfaction, len(drones)
+    raise InfeasibleError(
+        f"infeasible: no plan of up to {scenario.max_drones} drones met the target satisfaction of "
+        f"{scenario.target_satisfaction:g}; the best reached {best:.3f}, with {best_count} drones. Lower the "
+        "target or min_rate_bps, raise max_drones, or add a ground station"
+    )
+
+
+def bisect_fleet(plan: Callable[[int], Floats], users: Floats, scenario: Scenario) -> Floats:
+    """For any planner: grow the fleet by half until it meets τ, then bisect the last gap."""
+    counts = list(_growing(scenario.max_drones))
+    best = first_to_meet_target(map(plan, counts), users, scenario)
+    too_few = max((count for count in counts if count < len(best)), default=0)
+    while len(best) - too_few > 1:
+        drones = plan((too_few + len(best)) // 2)
+        if meets_target(users, drones, scenario):
+            best = drones
+        else:
+            too_few = len(drones)
+    return best
+
+
+def _growing(most: int) -> Iterator[int]:
+    count = 1
+    while count < most:
+        yield count
+        count = math.ceil(count * 1.5)
+    yield most

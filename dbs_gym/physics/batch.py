@@ -1,0 +1,139 @@
+"""`evaluate`: positions in, rates out, for any number of layouts."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dbs_gym.checks import Bools, Floats, positions, read_only, user_positions
+from dbs_gym.compiled import kernel, over_batch, step
+from dbs_gym.errors import InputError
+from dbs_gym.limits import check_size
+from dbs_gym.physics.layout import count_present, load_layout, serve
+from dbs_gym.physics.radio import LOG2_PER_DB, Radio, radio_of
+from dbs_gym.physics.result import Result, map_result
+from dbs_gym.physics.vector_math import ZERO, f32, log2
+from dbs_gym.physics.workspace import Workspace, new_workspace
+from dbs_gym.scenario import Scenario, check_fleet_size, checked_scenario
+
+LOWEST_ALTITUDE_M = 0.01
+NO_FADING = read_only(np.empty((1, 0)))
+
+
+def evaluate(
+    users: ArrayLike,
+    drones: ArrayLike,
+    scenario: Scenario | None = None,
+    *,
+    rng: np.random.Generator | int | None = None,
+    present: ArrayLike | None = None,
+) -> Result:
+    """Find who is served by which station, and at what rate.
+
+    Args:
+        users: (..., N, 2), x and y in metres.
+        drones: (..., k, 3), x, y and altitude; k may be 0. Leading axes broadcast with those of `users`.
+        scenario: the paper's, by default. Its area and altitude range are not enforced here.
+        rng: a generator or seed for the fading, if the scenario has it.
+        present: (..., N) booleans; absent users count in no figure.
+    """
+    scenario = checked_scenario(scenario)
+    crowd = user_positions(users, batched=True)
+    fleet = positions("drones", drones, 3, batched=True)
+    n_users, n_drones = crowd.shape[-2], check_fleet_size(fleet.shape[-2], scenario, least=0)
+    mask = np.ones(n_users, bool) if present is None else np.asarray(present)
+    if mask.dtype != bool or mask.shape[-1:] != (n_users,):
+        raise InputError(f"present must be booleans of shape (..., {n_users}), not {mask.dtype} {mask.shape}")
+    if fleet.size and fleet[..., 2].min() < LOWEST_ALTITUDE_M:
+        raise InputError(f"drones must have an altitude above 0 m, not {fleet[..., 2].min():g}")
+    try:
+        shape = np.broadcast_shapes(crowd.shape[:-2], fleet.shape[:-2], mask.shape[:-1])
+    except ValueError:
+        raise InputError(
+            f"the batch axes of users {crowd.shape}, drones {fleet.shape} and present {mask.shape} differ"
+        ) from None
+    size = math.prod(shape)
+    check_size(n_users, n_drones, size, len(radio_of(scenario)[1]))
+
+    def stacked(array: Any, *row: int) -> Any:
+        return np.broadcast_to(array, (*shape, *row)).reshape(size, *row)
+
+    fade = np.random.default_rng(rng).exponential(size=(size, n_users)) if scenario.fading else NO_FADING
+    result = evaluate_checked(
+        read_only(stacked(crowd, n_users, 2) if crowd.ndim > 2 else crowd[None]),
+        read_only(stacked(mask, n_users) if mask.ndim > 1 else mask[None]),
+        read_only(stacked(fleet, n_drones, 3)),
+        scenario,
+        read_only(fade),
+    )
+    return map_result(lambda figure: figure.reshape(shape + figure.shape[1:])[()], result)
+
+
+def evaluate_checked(
+    users: Floats,
+    present: Bools,
+    drones: Floats,
+    scenario: Scenario,
+    fade: Floats = NO_FADING,
+    threads: int = 1,
+) -> Result:
+    """`evaluate` on valid read-only arrays with one batch axis, of length 1 if all layouts share them."""
+    radio, gbs = radio_of(scenario)
+    size, n_drones, _ = drones.shape
+    per_user, per_station = (size, users.shape[1]), (size, n_drones + len(gbs))
+    figures = (
+        np.empty((3, size)),
+        np.empty(per_user),
+        np.empty(per_user, np.int32),
+        np.empty(per_user),
+        np.empty(per_station),
+        np.empty(per_station, np.int64),
+        np.empty(per_station),
+        np.empty((size, n_drones), bool),
+    )
+    over_batch(_evaluate, size, threads, users, present, drones, fade, gbs, radio, figures)
+    for figure in figures:
+        figure.setflags(write=False)
+    totals = figures[0]
+    return Result(totals[0], totals[1], totals[2], *figures[1:])
+
+
+@kernel
+def _evaluate(
+    first: int,
+    last: int,
+    users: Floats,
+    present: Bools,
+    drones: Floats,
+    fade: Floats,
+    gbs: Floats,
+    radio: Radio,
+    figures: tuple[Any, ...],
+) -> None:
+    work = new_workspace(users.shape[1], drones.shape[1], len(gbs))
+    totals = figures[0]
+    for b in range(first, last):
+        here = present[b % len(present)]
+        load_layout(work, users[b % len(users)], here, drones[b], gbs, radio)
+        for i in range(fade.shape[1]):
+            work.users.fade[i] = fade[b, i]
+        totals[0, b], totals[1, b], totals[2, b] = serve(work, count_present(here), drones[b], gbs, radio)
+        _record(work, figures, b)
+
+
+@step
+def _record(work: Workspace, figures: tuple[Any, ...], b: int) -> None:
+    _, rate, serving, sinr_db, station_rate, n_served, capacity, linked = figures
+    for i in range(rate.shape[1]):
+        rate[b, i] = work.cells.user_rate_bps[i]
+        serving[b, i] = work.reception.station[i]
+    for i in range(rate.shape[1]):
+        sinr = work.reception.sinr[i]
+        sinr_db[b, i] = log2(sinr) * f32(1 / LOG2_PER_DB) if sinr > ZERO else f32(-np.inf)
+    for s in range(station_rate.shape[1]):
+        station_rate[b, s] = work.cells.rate_bps[s]
+        n_served[b, s] = work.cells.n_users[s + 1]
+        capacity[b, s] = work.links.capacity_bps[s]
+    for j in range(linked.shape[1]):
+        linked[b, j] = work.links.linked[j]

@@ -1,0 +1,87 @@
+"""float32 exp2, log2 and atan that vectorise. The C library's would keep each loop scalar.
+
+The polynomials are minimax fits, good to 3 parts in a million (0.00001 dB) or better.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from dbs_gym.compiled import scalar
+
+f32: Any = np.float32
+"""Marks a constant as float32: a bare Python number would widen the whole expression."""
+
+ZERO, ONE = f32(0), f32(1)
+
+_EXP2 = tuple(map(f32, (0.00958287326, 0.0559064813, 0.240240986, 0.693124187, 1)))
+_ATAN = tuple(map(f32, (0.0068115999, -0.0336036488, 0.0796230284, -0.132333077, 0.198078068, -0.333173671, 0.999996111)))
+_LOG2 = tuple(f32(2 / np.log(2) / power) for power in (7, 5, 3, 1))
+_LOG2_E = f32(np.log2(np.e))
+_MANTISSA_BITS = 23
+_ROUNDER = f32(1.5 * 2**_MANTISSA_BITS)
+_BITS_OF_SQRT_HALF = int(f32(np.sqrt(0.5)).view(np.int32))
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return intrinsic(lambda typing_context, value: (target(source), generate))
+
+
+to_bits = _reinterpret(types.float32, types.int32)
+from_bits = _reinterpret(types.int32, types.float32)
+
+
+@scalar
+def larger(a: Any, b: Any) -> Any:
+    """max(a, b), without the built-in's care for NaN, which costs instructions."""
+    return a if a > b else b
+
+
+@scalar
+def smaller(a: Any, b: Any) -> Any:
+    """min(a, b), likewise."""
+    return a if a < b else b
+
+
+@scalar
+def polynomial(x: float, highest_first: tuple[float, ...]) -> float:
+    """Horner's rule."""
+    value = highest_first[0]
+    for coefficient in highest_first[1:]:
+        value = value * x + coefficient
+    return value
+
+
+@scalar
+def exp2(x: float) -> float:
+    """2^x for |x| ≤ 120: a polynomial for the fraction, and the whole part added to its exponent."""
+    rounded = x + _ROUNDER  # its lowest bits now hold the whole part
+    fraction = x - (rounded - _ROUNDER)
+    return from_bits(np.int32(to_bits(polynomial(fraction, _EXP2)) + (to_bits(rounded) << _MANTISSA_BITS)))
+
+
+@scalar
+def log2(x: float) -> float:
+    """log2 of a positive number, from its exponent and the atanh series of its mantissa."""
+    exponent = np.int32(to_bits(x) - _BITS_OF_SQRT_HALF) >> _MANTISSA_BITS
+    mantissa = from_bits(np.int32(to_bits(x) - (exponent << _MANTISSA_BITS)))
+    ratio = (mantissa - ONE) / (mantissa + ONE)
+    return f32(np.int32(exponent)) + ratio * polynomial(ratio * ratio, _LOG2)
+
+
+@scalar
+def log2_1p(x: float) -> float:
+    """log2(1 + x). For a small x, it adds back what rounding the sum lost."""
+    total = ONE + x
+    return log2(total) + ((x - (total - ONE)) * _LOG2_E if x < f32(0.01) else ZERO)
+
+
+@scalar
+def atan(x: float) -> float:
+    """atan(x) for |x| ≤ 1."""
+    return x * polynomial(x * x, _ATAN)

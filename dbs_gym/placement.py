@@ -1,0 +1,136 @@
+"""`place`: one placement for one crowd."""
+
+import functools
+import warnings
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dbs_gym.checks import Floats, positions, read_only, whole
+from dbs_gym.crowds.crowd import Crowd
+from dbs_gym.crowds.source import situate
+from dbs_gym.episode import fly_episode
+from dbs_gym.errors import DBSWarning
+from dbs_gym.fleet_size import NO_DRONES, bisect_fleet
+from dbs_gym.limits import check_size
+from dbs_gym.physics.formulas import backhaul_range_m, coverage_radius_m
+from dbs_gym.physics.result import Result
+from dbs_gym.policy import Policy, PolicyLike, load_policy, policy_name
+from dbs_gym.scenario import Scenario, check_fleet_size
+from dbs_gym.state import State, still_state
+from dbs_gym.storage import PathLike
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Where the drones go, and what that gives.
+
+    Attributes:
+        policy: the policy's name.
+        drones: (k, 3), in the metres of the positions that were given; for a file, those of `crowd.users`.
+        state: the users, drones, result and scenario, with the area's corner at (0, 0).
+        crowd: the crowd, whose frame maps back to its file's coordinates.
+    """
+
+    policy: str
+    drones: Floats
+    state: State
+    crowd: Crowd
+
+    @property
+    def result(self) -> Result:
+        """The rates that the plan gives."""
+        return self.state.result
+
+    def summary(self) -> dict[str, Any]:
+        """What `dbs-gym place --json` prints, with x and y in the crowd's own coordinates."""
+        drones, scenario, to_file = self.state.drones, self.state.scenario, self.crowd.frame.to_file
+        columns = np.column_stack([to_file(drones[:, :2]), drones[:, 2], coverage_radius_m(drones[:, 2], scenario)])
+        return {
+            "version": FORMAT_VERSION,
+            "policy": self.policy,
+            "n_users": len(self.state.users),
+            "sum_rate_bps": float(self.result.sum_rate),
+            "satisfaction": float(self.result.satisfaction),
+            "utility": float(self.result.utility),
+            "gbs": [{"x": x, "y": y} for x, y in to_file(scenario.ground_stations).tolist()],
+            "drones": [
+                {"x": x, "y": y, "altitude_m": altitude, "radius_m": radius, "n_served": int(served)}
+                for (x, y, altitude, radius), served in zip(columns.tolist(), self.result.n_served, strict=False)
+            ],
+        }
+
+
+def place(
+    users: ArrayLike | Crowd | PathLike,
+    n_drones: int | None = None,
+    policy: PolicyLike = "search",
+    scenario: Scenario | None = None,
+    seed: int = 0,
+) -> Plan:
+    """Place drones over a crowd.
+
+    Args:
+        users: (N, 2) positions in metres, a `Crowd`, or a file.
+        n_drones: how many; by default the fewest that meet the scenario's `target_satisfaction`.
+        policy: anything that `load_policy` takes.
+        scenario: by default the paper's radio over the users' bounding box, with the GBS at its centre.
+        seed: for the policy, and for the fading if there is any.
+
+    Raises:
+        InfeasibleError: no fleet of up to `max_drones` meets the target.
+    """
+    crowd, fitted = situate(users, scenario)
+    count = None if n_drones is None else check_fleet_size(n_drones, fitted, least=0)
+    check_size(len(crowd.users), fitted.max_drones if count is None else count, 1, len(fitted.ground_stations))
+    planner = load_policy(policy)
+    _warn_of_unreachable_users(crowd, fitted, count or 1)
+
+    layout = _layout(planner, crowd, count, fitted.replace(fading=False), whole("seed", seed))
+    state = still_state(crowd.users, positions("the planned drones", layout, 3), fitted, seed)
+    for caveat in planner.caveats(state) if hasattr(planner, "caveats") else ():
+        warnings.warn(caveat, DBSWarning, 2)
+
+    drones = state.drones.copy()
+    if np.ndim(users) == 2:  # type: ignore[arg-type]
+        drones[:, :2] = crowd.frame.to_file(drones[:, :2])
+    return Plan(policy_name(policy), read_only(drones), state, crowd)
+
+
+def _layout(policy: Policy, crowd: Crowd, count: int | None, scenario: Scenario, seed: int) -> Floats:
+    policy.reset(seed)
+    if count is None:
+        if hasattr(policy, "plan_fewest"):
+            return policy.plan_fewest(crowd.users, scenario)
+        return bisect_fleet(functools.partial(_layout, policy, crowd, scenario=scenario, seed=seed), crowd.users, scenario)
+    if count == 0:
+        return NO_DRONES
+    if hasattr(policy, "plan"):
+        return policy.plan(crowd.users, count, scenario)
+    flight = fly_episode(policy, seed, crowd=crowd, n_drones=count, scenario=scenario)
+    return deque(flight, maxlen=1)[0].drones
+
+
+def _warn_of_unreachable_users(crowd: Crowd, scenario: Scenario, n_drones: int) -> None:
+    """A linked drone at altitude h reaches √(range² − h²) + h / tan θ_opt from its ground station."""
+    range_m = backhaul_range_m(scenario.backhaul_bandwidth_hz / n_drones, scenario)
+    altitudes = np.linspace(*scenario.altitude_range, 1000)
+    altitudes = altitudes[altitudes <= range_m]
+    reach_m = np.max(np.sqrt(range_m**2 - altitudes**2) + coverage_radius_m(altitudes, scenario), initial=0)
+    far = crowd.users
+    for gbs in scenario.ground_stations:
+        far = far[np.hypot(*(far - gbs).T) > reach_m]
+    if len(far):
+        central = far[np.argmin(np.hypot(*(far - np.median(far, axis=0)).T))]
+        x, y = crowd.frame.to_file(central)
+        warnings.warn(
+            f"{len(far):,} of {len(crowd.users):,} users are beyond the reach of every backhaul link (over "
+            f"{reach_m:,.0f} m from a ground station). Add another ground station near them: --gbs {x:.8g},{y:.8g}",
+            DBSWarning,
+            3,
+        )

@@ -1,0 +1,57 @@
+"""Entry points: how policies, model loaders and commands reach dbs_gym, ours and third parties' alike."""
+
+import functools
+import importlib.util
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from dbs_gym.errors import InputError
+
+_OUR_PACKAGES = ("baselines", "agents")
+
+
+@functools.cache
+def plugins(group: str) -> dict[str, EntryPoint]:
+    """The entry points of `dbs_gym.<group>`, by name."""
+    return {point.name: point for point in entry_points(group=f"dbs_gym.{group}")}
+
+
+def load_plugin(point: EntryPoint) -> Any:
+    """Import an entry point's object."""
+    try:
+        return point.load()
+    except Exception as error:
+        raise InputError(_clash(point) or f"cannot load {point.name} from {point.value}: {error!r}") from error
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Explain an import that fails because an optional dependency is missing."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"{error.name} is not installed. In the dbs-gym checkout, run: pip install \".[{extra}]\""
+        ) from error
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is needed and absent."""
+
+
+def _clash(point: EntryPoint) -> str | None:
+    """Other projects, and users' own folders, also go by the names of our two upper packages."""
+    if point.dist is None or point.dist.name.replace("_", "-") != "dbs-gym":
+        return None
+    for package in _OUR_PACKAGES:
+        spec = importlib.util.find_spec(package)
+        origin = Path(spec.origin) if spec and spec.origin else None
+        if not (origin and origin.is_file() and b"dbs-gym" in origin.read_bytes()[:200]):
+            return (
+                f"the name {package!r} clashes: dbs-gym has a package of that name, but Python finds "
+                f"{origin or 'a folder'} first. Rename that, or give dbs-gym a virtual environment of its own"
+            )
+    return None

@@ -1,0 +1,109 @@
+"""What a policy is, and how one is found."""
+
+import importlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+from numpy.typing import NDArray
+
+from dbs_gym.errors import InputError, unknown
+from dbs_gym.plugins import load_plugin, plugins
+from dbs_gym.state import State
+from dbs_gym.storage import PathLike
+
+BUILT_IN = ("hover", "random", "bkm", "ddp", "eddp", "search", "ppo")
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """Anything that flies a fleet.
+
+    `place` also uses these methods, where a policy has them:
+
+    - `plan(users, n_drones, scenario)` gives the (k, 3) positions at once, instead of a flight;
+    - `plan_fewest(users, scenario)` gives the fewest drones that meet the scenario's target;
+    - `caveats(state)` gives a list of warnings about the task that it was set.
+    """
+
+    def reset(self, seed: int | None = None) -> None:
+        """Begin an episode."""
+
+    def act(self, state: State) -> NDArray[Any]:
+        """The (k, 3) action for a State."""
+
+
+PolicyLike = PathLike | Policy | Callable[..., Any]
+
+
+class _Function:
+    """A function of the State, as a policy."""
+
+    def __init__(self, act: Callable[[State], NDArray[Any]]) -> None:
+        self.act = act
+
+    def reset(self, seed: int | None = None) -> None:
+        pass
+
+
+def load_policy(policy: PolicyLike) -> Policy:
+    """Find a policy.
+
+    Args:
+        policy: a name such as `"eddp"`; a folder that `dbs-gym train` wrote; a Stable-Baselines3 `.zip`;
+            `"module:attribute"`; a policy or its class; or a function from a State to an action.
+            Loading a `.zip` or a module runs its code.
+    """
+    found: Any = _find(os.fspath(policy)) if isinstance(policy, str | os.PathLike) else policy
+    if isinstance(found, type):
+        try:
+            found = found()
+        except TypeError as error:
+            raise InputError(f"cannot make a policy of the class {found.__name__}: {error}") from error
+    if isinstance(found, Policy):
+        return found
+    act = getattr(found, "act", found)
+    if not callable(act):
+        raise InputError(f"{policy!r} is not a policy: it needs act(state), or to be a function of the state")
+    return _Function(act)  # type: ignore[return-value]
+
+
+def policy_name(policy: PolicyLike) -> str:
+    """What to call a policy in a table."""
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return str(getattr(policy, "__name__", type(policy).__name__))
+
+
+def model_path(policy: object) -> Path | None:
+    """The file or folder that a policy is loaded from, if there is one. A registered name comes first."""
+    if not isinstance(policy, str | os.PathLike) or policy in plugins("policies"):
+        return None
+    return Path(policy) if os.path.exists(policy) else None  # noqa: PTH110 (false, not an error, for odd names)
+
+
+def _find(name: str) -> Any:
+    if name in plugins("policies"):
+        return load_plugin(plugins("policies")[name])
+    if path := model_path(name):
+        return load_plugin(plugins("models")["sb3" if path.suffix == ".zip" and path.is_file() else "run"])(path)
+    module, _, attribute = name.partition(":")
+    if all(part.isidentifier() for part in f"{module}.{attribute}".split(".")):
+        return _import(module, attribute)
+    error = unknown("policy", name, plugins("policies"))
+    raise InputError(f"{error} It may also be module:attribute, or a trained model; no file has that path.")
+
+
+def _import(module: str, attribute: str) -> Any:
+    """A console script does not look in the working directory, where a user's module usually is."""
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    try:
+        found = importlib.import_module(module)
+        for part in attribute.split("."):
+            found = getattr(found, part)
+    except Exception as error:
+        raise InputError(f"cannot load the policy {module}:{attribute}: {error!r}") from error
+    return found

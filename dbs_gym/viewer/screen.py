@@ -1,0 +1,69 @@
+"""An env's render modes. Matplotlib is loaded only when the first frame is drawn."""
+
+import warnings
+from collections import deque
+from typing import Any
+
+from dbs_gym.checks import Floats
+from dbs_gym.errors import DBSWarning, unknown
+from dbs_gym.state import State
+
+FRAMES_PER_S = 10
+RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": FRAMES_PER_S}
+TRAIL_STEPS = 16
+
+
+class Screen:
+    """Remembers the drones' trails, and draws frames to an array or a window."""
+
+    def __init__(self, mode: str | None) -> None:
+        if mode is not None and mode not in RENDER_METADATA["render_modes"]:
+            raise unknown("render_mode", mode, RENDER_METADATA["render_modes"])
+        self.mode = mode
+        self.trail: deque[Floats] = deque(maxlen=TRAIL_STEPS)
+        self._window: Any = None
+
+    def follow(self, state: State) -> None:
+        """Take note of a new State; in a window, show it."""
+        if self.mode is None:
+            return
+        if state.step == 0:
+            self.trail.clear()
+        self.trail.append(state.drones)
+        if self.mode == "human":
+            self._show(state)
+
+    def render(self, state: State) -> Any:
+        """A (height, width, 3) uint8 frame for `"rgb_array"`, and otherwise None."""
+        if self.mode == "human":
+            self._show(state)
+        return self._frame(state) if self.mode == "rgb_array" else None
+
+    def close(self) -> None:
+        """Close the window, if one is open."""
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window.figure)
+        self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_window": None}
+
+    def _frame(self, state: State) -> Any:
+        from dbs_gym.viewer.frames import Panel, frame
+
+        return frame([Panel(state, trail=self.trail)])
+
+    def _show(self, state: State) -> None:
+        from matplotlib import pyplot
+
+        if self._window is None:
+            height, width, _ = (picture := self._frame(state)).shape
+            figure = pyplot.figure(figsize=(width / 100, height / 100))
+            self._window = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[]).imshow(picture)
+            if not figure.canvas.required_interactive_framework:
+                warnings.warn("there is no screen to show on; use render_mode='rgb_array'", DBSWarning, 2)
+        if self._window.figure.canvas.required_interactive_framework:
+            self._window.set_data(self._frame(state))
+            pyplot.pause(1 / FRAMES_PER_S)
