@@ -1,0 +1,22 @@
+"""The reference planners of dbs-gym: BKM, DDP, eDDP and search. `docs/baselines.md` is the manual."""
+
+from baselines.bounds import k_max, k_min
+from baselines.circles import enclosing_circle
+from baselines.kmeans import balanced_kmeans
+from baselines.plans import plan_bkm, plan_ddp, plan_eddp, plan_search
+from baselines.policies import BKM, DDP, EDDP, Search
+
+__all__ = [
+    "BKM",
+    "DDP",
+    "EDDP",
+    "Search",
+    "balanced_kmeans",
+    "enclosing_circle",
+    "k_max",
+    "k_min",
+    "plan_bkm",
+    "plan_ddp",
+    "plan_eddp",
+    "plan_search",
+]

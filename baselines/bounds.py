@@ -1,0 +1,37 @@
+"""The paper's bounds on the number of drones, and its search between them."""
+
+import math
+from collections.abc import Callable
+
+from baselines.task import Task, useful_drones
+from dbs_gym.checks import Floats
+from dbs_gym.fleet_size import first_to_meet_target
+from dbs_gym.physics.formulas import DEFAULT, from_db
+from dbs_gym.scenario import Scenario
+
+
+def k_min(n_waiting: int, scenario: Scenario = DEFAULT) -> int:
+    """⌈τ (N − N_G) c_min / (B log2(1 + γ))⌉. It assumes that every user sits at γ, so fewer may do."""
+    return math.ceil(scenario.target_satisfaction * n_waiting * scenario.min_rate_bps / _cell_rate_bps(scenario))
+
+
+def k_max(scenario: Scenario = DEFAULT) -> int:
+    """⌊B_bk log2(1 + γ_bk) / (B log2(1 + γ))⌋. It assumes every backhaul at its threshold; no planner obeys it."""
+    backhaul_bps = scenario.backhaul_bandwidth_hz * math.log2(1 + from_db(scenario.backhaul_threshold_db))
+    return math.floor(backhaul_bps / _cell_rate_bps(scenario))
+
+
+def fleet_sizes(task: Task, most: int) -> range:
+    """From `k_min` up to `most`; only `most` where `k_min` is past it."""
+    most = useful_drones(task, most)
+    return range(max(1, min(k_min(int(task.waiting.sum()), task.scenario), most)), most + 1)
+
+
+def fewest(task: Task, plan: Callable[[Task, int], Floats]) -> Floats:
+    """Start at `k_min`, and add a drone until satisfaction ≥ τ."""
+    plans = (plan(task, k) for k in fleet_sizes(task, task.scenario.max_drones))
+    return first_to_meet_target(plans, task.users, task.scenario)
+
+
+def _cell_rate_bps(scenario: Scenario) -> float:
+    return scenario.bandwidth_hz * math.log2(1 + from_db(scenario.sinr_threshold_db))

@@ -1,0 +1,60 @@
+"""`search`: local search from the paper's plans. It shows how much room they leave."""
+
+import numpy as np
+
+from baselines.annealing import anneal
+from baselines.ddp import ddp
+from baselines.eddp import eddp
+from baselines.task import Task, useful_drones
+from dbs_gym.checks import Floats
+from dbs_gym.envs.rewards import Reward, reward_of
+from dbs_gym.fleet_size import bisect_fleet
+from dbs_gym.state import still_state
+
+BUDGET = 80_000
+LEAST_BUDGET = 2_000
+MOST_PAIRS = 2e9
+"""Links between a user and a drone that a default plan may visit, over all its evaluations."""
+FUNCTION_BUDGET = 5_000
+
+HEAT = 0.15
+WARM_HEAT = 0.02
+WARM_SHARE = 0.05
+"""Of the budget, for planning again on a moving crowd."""
+TRIAL_SHARE = 0.25
+"""Of the budget, for finding out whether a fleet can meet τ."""
+
+
+def search(task: Task, k: int, previous: Floats | None, objective: Reward, budget: int | None) -> Floats:
+    """Anneal from the better of DDP's and eDDP's plans, or briefly from the `previous` one."""
+    budget = default_budget(task, k, objective) if budget is None else budget
+    if previous is not None and len(previous) == k:
+        return anneal(task.users, previous, task.scenario, objective, int(budget * WARM_SHARE), WARM_HEAT, task.rng)
+    unfaded = task.scenario.replace(fading=False)
+    start = max(
+        (ddp(task, k), eddp(task, k)), key=lambda drones: reward_of(objective, still_state(task.users, drones, unfaded))
+    )
+    return anneal(task.users, start, task.scenario, objective, budget, HEAT, task.rng)
+
+
+def search_fewest(task: Task, objective: Reward, budget: int | None) -> Floats:
+    """Find the smallest fleet that can be annealed up to τ; then improve the objective and keep τ."""
+
+    def evaluations(k: int) -> int:
+        return default_budget(task, k, objective) if budget is None else budget
+
+    def most_satisfying(k: int) -> Floats:
+        return search(task, k, None, {"satisfaction": 1.0}, int(evaluations(k) * TRIAL_SHARE))
+
+    most = max(1, useful_drones(task, task.scenario.max_drones))
+    drones = bisect_fleet(most_satisfying, task.users, task.scenario.replace(max_drones=most))
+    if len(drones) == 0:
+        return drones
+    target = task.scenario.target_satisfaction
+    return anneal(task.users, drones, task.scenario, objective, evaluations(len(drones)), HEAT, task.rng, target)
+
+
+def default_budget(task: Task, k: int, objective: Reward) -> int:
+    """Fewer evaluations where each is slow. It never depends on the clock, so a seed repeats a plan."""
+    most = FUNCTION_BUDGET if callable(objective) else BUDGET
+    return int(np.clip(MOST_PAIRS / (len(task.users) * (k + 5)), LEAST_BUDGET, most))

@@ -1,0 +1,81 @@
+"""What all planners share: who needs a drone, how a disc becomes a drone, and where spare drones wait."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from dbs_gym.checks import Bools, Floats, user_positions
+from dbs_gym.envs.flight import flight_box
+from dbs_gym.errors import DBSWarning
+from dbs_gym.fleet_size import NO_DRONES, planned_result
+from dbs_gym.limits import check_size
+from dbs_gym.physics.radio import radio_of
+from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.scenario import Scenario, check_fleet_size, check_inside, checked_scenario
+
+
+class Task(NamedTuple):
+    """A crowd to plan for."""
+
+    users: Floats
+    waiting: Bools
+    """The users whom the ground stations do not serve when there are no drones."""
+    scenario: Scenario
+    rng: Generator
+
+    def part(self, chosen: Bools) -> Self:
+        """The same task for some of the users."""
+        return self._replace(users=self.users[chosen], waiting=self.waiting[chosen])
+
+
+def new_task(users: ArrayLike, scenario: Scenario | None, seed: Generator | int | None) -> Task:
+    """Check the input, and set aside the users whom the ground stations serve."""
+    checked, scenario = user_positions(users), checked_scenario(scenario)
+    check_size(len(checked), 0, 1, len(scenario.ground_stations))
+    check_inside("users", checked, scenario)
+    waiting = planned_result(checked, NO_DRONES, scenario).serving == NOBODY
+    return Task(checked, waiting, scenario, np.random.default_rng(seed))
+
+
+def useful_drones(task: Task, wanted: int) -> int:
+    """`wanted`, or the number of distinct positions to serve if that is less."""
+    points = task.users[task.waiting] @ np.array([1, 1j])
+    if len(set(points[: 2 * wanted].tolist())) >= wanted:  # the usual case, without sorting everyone
+        return wanted
+    return min(wanted, len(np.unique(points)))
+
+
+def with_spares(task: Task, n_drones: int, plan: Callable[[int], Floats]) -> Floats:
+    """Plan for as many drones as can be of use, and park the rest."""
+    check_size(len(task.users), check_fleet_size(n_drones, task.scenario, least=0))
+    count = useful_drones(task, n_drones)
+    drones = plan(count) if count else NO_DRONES
+    if count == n_drones:
+        return drones
+    warnings.warn(
+        f"there are fewer distinct positions to serve than the {n_drones} drones; "
+        "the spare drones wait at the lowest altitude, away from everyone",
+        DBSWarning,
+        2,
+    )
+    return np.vstack([drones, _parking(task, n_drones - count)])
+
+
+def drones_over(discs: Floats, scenario: Scenario) -> Floats:
+    """A drone for each (x, y, radius), at the altitude clip(R tan θ_opt, h_min, h_max)."""
+    return np.clip(discs / (1, 1, radio_of(scenario)[0].radius_per_altitude), *flight_box(scenario))
+
+
+def _parking(task: Task, count: int) -> Floats:
+    """The points of a grid that are farthest from any user."""
+    from scipy.spatial import KDTree  # slow to import, and seldom needed
+
+    ticks = np.linspace(0, 1, 33)
+    spots = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2) * task.scenario.area
+    clearance, _ = KDTree(np.unique(task.users, axis=0)).query(spots)
+    chosen = spots[np.argsort(-clearance, kind="stable")[:count]]
+    return drones_over(np.column_stack([chosen, np.zeros(count)]), task.scenario)

@@ -1,0 +1,169 @@
+"""The balanced assignment: points to k centres, in sizes that differ by at most one, at least cost.
+
+Each centre has a price, and each point takes the centre with the least squared distance less
+price; whatever sizes result, that assignment is the cheapest one with those sizes. Surplus points
+then move to short clusters along shortest paths in a graph of only k + 1 nodes, while the prices
+keep that property. The prices that balance one round of k-means nearly balance the next.
+
+The last node hands out the N mod k larger sizes: an edge to it takes one, an edge from it gives one up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dbs_gym.checks import Bools, Floats, Ints
+from dbs_gym.compiled import kernel, scalar, step
+
+
+class Clusters(NamedTuple):
+    x: Floats
+    y: Floats
+    centres: Floats
+    labels: Ints
+    members: Ints  # (k, N): the first `sizes[a]` entries of row a
+    sizes: Ints
+    place: Ints  # of each point, in its cluster's row
+    mover: Ints  # (k, k): the point that is cheapest to move from a to b
+    cost: Floats  # (k + 1, k + 1): what that costs. Once the mover has left, only a lower bound
+
+
+@kernel
+def balanced_assignment(x: Floats, y: Floats, centres: Floats, prices: Floats) -> Ints:
+    """Each point's cluster. `prices`, (k + 1,), may start as anything, and is updated."""
+    n, k = len(x), len(centres)
+    labels = _cheapest(x, y, centres, prices)
+    clusters = Clusters(
+        x, y, centres, labels, np.empty((k, n), np.int32), np.zeros(k, np.int64), np.empty(n, np.int32),
+        np.zeros((k, k), np.int32), np.full((k + 1, k + 1), np.inf),
+    )  # fmt: skip
+    for i in range(n):
+        _join(clusters, i, labels[i])
+    surplus = np.zeros(k + 1, np.int64)
+    surplus[:k] = clusters.sizes - n // k
+    _deal_larger_sizes(clusters.cost, surplus, prices, n % k)
+
+    distance, previous, settled = np.empty(k + 1), np.empty(k + 1, np.int64), np.empty(k + 1, np.bool_)
+    while surplus.max() > 0:
+        end = _shortest_path(clusters.cost, surplus, prices, distance, previous, settled)
+        if _path_is_current(clusters, previous, end):
+            _shift(clusters, surplus, previous, end)
+    return labels
+
+
+@kernel
+def _cheapest(x: Floats, y: Floats, centres: Floats, prices: Floats) -> Ints:
+    labels, least = np.zeros(len(x), np.int64), np.full(len(x), np.inf)
+    for a in range(len(centres)):
+        centre_x, centre_y, price = centres[a, 0], centres[a, 1], prices[a]
+        for i in range(len(x)):
+            cost, best, label = (x[i] - centre_x) ** 2 + (y[i] - centre_y) ** 2 - price, least[i], labels[i]
+            labels[i], least[i] = (a, cost) if cost < best else (label, best)
+    return labels
+
+
+@step
+def _deal_larger_sizes(cost: Floats, surplus: Ints, prices: Floats, count: int) -> None:
+    """To the lowest prices, which leaves no edge with a negative reduced cost."""
+    k = len(prices) - 1
+    prices[k] = np.inf
+    for a in range(k):
+        rank = 0
+        for b in range(k):
+            rank += prices[b] < prices[a] or (prices[b] == prices[a] and b < a)
+        if rank < count:
+            cost[k, a] = 0.0
+            surplus[a] -= 1
+        else:
+            cost[a, k] = 0.0
+            prices[k] = min(prices[k], prices[a])
+
+
+@step
+def _shortest_path(
+    cost: Floats, surplus: Ints, prices: Floats, distance: Floats, previous: Ints, settled: Bools
+) -> int:
+    """Dijkstra from the clusters with a surplus to the nearest short one, which it returns."""
+    nodes = len(prices)
+    for a in range(nodes):
+        distance[a], previous[a], settled[a] = 0.0 if surplus[a] > 0 else np.inf, -1, False
+    while True:
+        a, least = 0, np.inf
+        for b in range(nodes):
+            if not settled[b] and distance[b] < least:
+                a, least = b, distance[b]
+        if surplus[a] < 0:
+            break
+        settled[a] = True
+        for b in range(nodes):
+            through, known, before = least + max(cost[a, b] + prices[a] - prices[b], 0.0), distance[b], previous[b]
+            distance[b], previous[b] = (through, a) if through < known else (known, before)
+    for b in range(nodes):
+        prices[b] += min(distance[b], least) - least
+    return a
+
+
+@step
+def _path_is_current(clusters: Clusters, previous: Ints, end: int) -> bool:
+    """Edges are brought up to date only when a path needs them."""
+    current, b, k = True, end, len(clusters.sizes)
+    while previous[b] >= 0:
+        a = previous[b]
+        if a < k and b < k and clusters.labels[clusters.mover[a, b]] != a:
+            current = False
+            _find_mover(clusters, a, b)
+        b = a
+    return current
+
+
+@step
+def _shift(clusters: Clusters, surplus: Ints, previous: Ints, end: int) -> None:
+    """Move one point along each edge of the path."""
+    b, k = end, len(clusters.sizes)
+    while previous[b] >= 0:
+        a = previous[b]
+        if a == k or b == k:
+            clusters.cost[a, b], clusters.cost[b, a] = np.inf, 0.0
+        else:
+            point = clusters.mover[a, b]
+            _leave(clusters, point, a)
+            _join(clusters, point, b)
+            _find_mover(clusters, a, b)
+        b = a
+    surplus[b] -= 1
+    surplus[end] += 1
+
+
+@step
+def _find_mover(clusters: Clusters, a: int, b: int) -> None:
+    mover, least = 0, np.inf
+    for member in range(clusters.sizes[a]):
+        point = np.uint32(clusters.members[a, member])
+        cost = _moving_cost(clusters, point, a, b)
+        if cost < least:
+            mover, least = np.int64(point), cost
+    clusters.mover[a, b], clusters.cost[a, b] = mover, least
+
+
+@scalar
+def _join(clusters: Clusters, point: int, a: int) -> None:
+    clusters.labels[point], clusters.place[point] = a, clusters.sizes[a]
+    clusters.members[a, clusters.sizes[a]] = point
+    clusters.sizes[a] += 1
+    for b in range(len(clusters.sizes)):
+        cost = _moving_cost(clusters, point, a, b)
+        if cost < clusters.cost[a, b]:
+            clusters.mover[a, b], clusters.cost[a, b] = point, cost
+
+
+@scalar
+def _leave(clusters: Clusters, point: int, a: int) -> None:
+    clusters.sizes[a] -= 1
+    last = clusters.members[a, clusters.sizes[a]]
+    clusters.members[a, clusters.place[point]], clusters.place[last] = last, clusters.place[point]
+
+
+@scalar
+def _moving_cost(clusters: Clusters, point: int, a: int, b: int) -> float:
+    x, y, centres = clusters.x[point], clusters.y[point], clusters.centres
+    return (x - centres[b, 0]) ** 2 + (y - centres[b, 1]) ** 2 - (x - centres[a, 0]) ** 2 - (y - centres[a, 1]) ** 2
