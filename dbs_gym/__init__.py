@@ -1,12 +1,35 @@
 """Place drone base stations over crowds. Importing this registers the Gymnasium ids."""
 
 from dbs_gym import crowds, physics
+from dbs_gym.envs.multiagent import parallel_env
 from dbs_gym.envs.observations import observe
 from dbs_gym.envs.tasks import register_envs
 from dbs_gym.errors import DBSWarning, InfeasibleError, InputError
+from dbs_gym.evaluation.comparison import Comparison
+from dbs_gym.evaluation.paired import compare
 from dbs_gym.placement import Plan, place
 from dbs_gym.policy import Policy, load_policy
 from dbs_gym.scenario import Scenario
 from dbs_gym.state import State
+from dbs_gym.viewer.media import save_picture
+
+__all__ = [
+    "Comparison",
+    "DBSWarning",
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "Policy",
+    "Scenario",
+    "State",
+    "compare",
+    "crowds",
+    "load_policy",
+    "observe",
+    "parallel_env",
+    "physics",
+    "place",
+    "save_picture",
+]
 
 register_envs()

@@ -18,7 +18,7 @@ from dbs_gym.fleet_size import NO_DRONES, bisect_fleet
 from dbs_gym.limits import check_size
 from dbs_gym.physics.formulas import backhaul_range_m, coverage_radius_m
 from dbs_gym.physics.result import Result
-from dbs_gym.policy import Policy, PolicyLike, load_policy, policy_name
+from dbs_gym.policy import Policy, PolicyLike, blaming, load_policy, policy_name
 from dbs_gym.scenario import Scenario, check_fleet_size
 from dbs_gym.state import State, still_state
 from dbs_gym.storage import PathLike
@@ -91,7 +91,8 @@ def place(
     planner = load_policy(policy)
     _warn_of_unreachable_users(crowd, fitted, count or 1)
 
-    layout = _layout(planner, crowd, count, fitted.replace(fading=False), whole("seed", seed))
+    with blaming(policy_name(policy), whole("seed", seed)):
+        layout = _layout(planner, crowd, count, fitted.replace(fading=False), seed)
     state = still_state(crowd.users, positions("the planned drones", layout, 3), fitted, seed)
     for caveat in planner.caveats(state) if hasattr(planner, "caveats") else ():
         warnings.warn(caveat, DBSWarning, 2)

@@ -3,13 +3,14 @@
 import importlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from numpy.typing import NDArray
 
-from dbs_gym.errors import InputError, unknown
+from dbs_gym.errors import InfeasibleError, InputError, unknown
 from dbs_gym.plugins import load_plugin, plugins
 from dbs_gym.state import State
 from dbs_gym.storage import PathLike
@@ -75,6 +76,17 @@ def policy_name(policy: PolicyLike) -> str:
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
     return str(getattr(policy, "__name__", type(policy).__name__))
+
+
+@contextmanager
+def blaming(name: str, seed: int) -> Iterator[None]:
+    """Name the policy and the seed in any unexpected error."""
+    try:
+        yield
+    except (InputError, InfeasibleError, Warning):
+        raise
+    except Exception as error:
+        raise InputError(f"the policy {name} failed with seed {seed}: {type(error).__name__}: {error}") from error
 
 
 def model_path(policy: object) -> Path | None:

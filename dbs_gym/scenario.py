@@ -13,7 +13,7 @@ import tomli_w
 from dbs_gym import limits
 from dbs_gym.checks import FARTHEST_M, Floats, number, whole
 from dbs_gym.errors import InputError, unknown
-from dbs_gym.storage import PathLike, write_text
+from dbs_gym.storage import PathLike, check_version, write_text
 
 FORMAT_VERSION = 1
 
@@ -110,9 +110,7 @@ class Scenario:
         """Read a TOML file. Fields that it leaves out come from `defaults`, or are the paper's."""
         try:
             fields = tomllib.loads(_decode(Path(path).read_bytes()))
-            version = whole("version", fields.pop("version", FORMAT_VERSION), 1)
-            if version > FORMAT_VERSION:
-                raise InputError(f"version {version} is newer than {FORMAT_VERSION}; upgrade dbs-gym")
+            check_version("it", fields.pop("version", FORMAT_VERSION), FORMAT_VERSION)
             return (defaults or cls()).replace(**fields)
         except OSError as error:
             raise InputError(f"cannot read the scenario file {path}: {error.strerror}") from None

@@ -40,10 +40,13 @@ class State:
     moving: bool
 
 
-def still_state(users: Floats, drones: Floats, scenario: Scenario, seed: int | None = None) -> State:
+def still_state(
+    users: Floats, drones: Floats, scenario: Scenario, seed: int | None = None, present: Bools | None = None
+) -> State:
     """The State of a layout outside any episode. The seed is the fading's."""
     users, drones = read_only(users.copy()), read_only(drones.copy())
-    result, present = evaluate(users, drones, scenario, rng=seed), read_only(np.ones(len(users), bool))
+    present = read_only(np.ones(len(users), bool) if present is None else present)
+    result = evaluate(users, drones, scenario, rng=seed, present=present)
     return State(users, present, drones, result, 0, 0.0, min_separation_m(drones, scenario.area), scenario, False)
 
 

@@ -47,3 +47,43 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> No
         tempfile.TemporaryFile(dir=target.resolve().parent).close()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror} ({target.parent})") from error
+
+
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+    """`check_writable` for each output that is wanted; no two may be the same file."""
+    wanted, inputs = [path for path in outputs if path is not None], list(inputs)
+    for path in wanted:
+        check_writable(path, inputs)
+    if len({Path(path).resolve() for path in wanted}) < len(wanted):
+        raise InputError(f"the outputs {', '.join(map(str, wanted))} must be different files")
+
+
+def claim_folder(path: PathLike, *, resume: bool, overwrite: bool, files: Iterable[str]) -> Path:
+    """Make the folder for a run that writes `files`. One that holds a run is reused only if asked."""
+    folder = Path(path)
+    if resume and overwrite:
+        raise InputError("choose either --resume or --overwrite")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from error
+    targets = [folder / name for name in files]
+    for target in targets:
+        check_writable(target)
+    present = [target for target in targets if target.exists()]
+    if present and not (resume or overwrite):
+        raise InputError(
+            f"{path} already holds a run ({present[0].name}); go on with --resume, "
+            "replace it with --overwrite, or choose another folder"
+        )
+    for target in present if overwrite else ():
+        target.unlink()
+    return folder
+
+
+def check_version(source: object, version: object, newest: int) -> None:
+    """Refuse a file in a format that this release does not know."""
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"{source} has the format version {version!r}; this release reads up to {newest}. Upgrade dbs-gym"
+        )

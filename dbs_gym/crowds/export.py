@@ -23,8 +23,8 @@ DISC_CORNERS = 128
 Json = dict[str, Any]
 
 
-def check_output(path: PathLike, frame: Frame) -> None:
-    """Fail now, before the work, if a plan cannot be written to `path`. Every frame suits every format."""
+def check_output(path: PathLike) -> None:
+    """Fail now, before the work, if a plan cannot be written to `path`."""
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot write {path}: the name of a plan ends in {', '.join(SUFFIXES)}")
     check_writable(path)
@@ -32,7 +32,7 @@ def check_output(path: PathLike, frame: Frame) -> None:
 
 def write_plan(path: PathLike, summary: Mapping[str, Any], frame: Frame) -> None:
     """Write the summary that `place --json` prints, whose x and y are in the file's coordinates."""
-    check_output(path, frame)
+    check_output(path)
     if Path(path).suffix.lower() == ".csv":
         write_text(path, _csv(summary))
         return

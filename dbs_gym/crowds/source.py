@@ -38,6 +38,8 @@ class Source:
     name: str | None = None
     walks: bool = False
     tracks: Tracks | None = None
+    positions: Floats | None = None
+    """All that are known, for a crowd that is not drawn anew."""
 
     def crowds(self, size: int, n_users: int, duration_s: float) -> Standing | Replay:
         """Crowds for a batch of envs."""
@@ -67,7 +69,8 @@ def open_source(crowd: CrowdLike, n_users: int | None, scenario: Scenario | None
     available = tracks.n_people if tracks else len(known.users)
     if n_users and n_users > available:
         raise InputError(f"n_users is {n_users:,}, but the crowd has only {available:,}; leave it out for all")
-    return Source(scenario, n_users or available, functools.partial(_sample, known.users), tracks=tracks)
+    draw, positions = functools.partial(_sample, known.users), tracks.positions if tracks else known.users
+    return Source(scenario, n_users or available, draw, tracks=tracks, positions=positions)
 
 
 def situate(crowd: Any, scenario: Scenario | None) -> tuple[Crowd, Scenario]:

@@ -6,8 +6,8 @@ import gymnasium as gym
 from numpy.typing import NDArray
 
 from dbs_gym.envs.flight import checked_actions
-from dbs_gym.envs.rewards import reward_of, reward_terms
-from dbs_gym.envs.world import World, figures_of
+from dbs_gym.envs.rewards import reward_of
+from dbs_gym.envs.world import World, info_of
 from dbs_gym.scenario import Scenario
 from dbs_gym.state import State, state_at
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
@@ -73,8 +73,6 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
 
     def _report(self) -> tuple[NDArray[Any], float, dict[str, Any]]:
         state = self.state
-        terms = reward_terms(state)
-        info: dict[str, Any] = {name: float(value) for name, value in figures_of(state).items()}
-        info["reward_terms"] = {name: float(value) for name, value in terms.items()}
+        info = info_of(state)
         self._screen.follow(state)
-        return self._world.observe()[0], float(reward_of(self._world.reward, state, terms)), info
+        return self._world.observe()[0], float(reward_of(self._world.reward, state, info["reward_terms"])), info

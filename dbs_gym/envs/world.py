@@ -15,7 +15,7 @@ from dbs_gym.crowds.source import CrowdLike, open_source
 from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.envs.flight import STARTS, fly, min_separations_m
 from dbs_gym.envs.observations import named_observation
-from dbs_gym.envs.rewards import RewardLike, checked_reward
+from dbs_gym.envs.rewards import RewardLike, checked_reward, reward_terms
 from dbs_gym.envs.tasks import TASKS, task_name
 from dbs_gym.errors import DBSWarning, InputError, unknown
 from dbs_gym.limits import check_size
@@ -91,6 +91,14 @@ class World:
             self._restart(np.flatnonzero(restart).tolist(), drones, steps, energy_j)
         self._settle(drones, steps, energy_j, redraw=range(self.size))
 
+    def what_if(self, drones: Floats, actions: Floats) -> State:
+        """For a World of one env: the States if its last step had been each of (M, k, 3) other flights."""
+        now, (moved, energy_j) = self.state, fly(drones, actions, self.scenario)
+        users, present, steps, fade = (
+            read_only(np.repeat(array, len(moved), axis=0)) for array in (now.users, now.present, now.step, self.fade)
+        )
+        return self._evaluated(users, present, moved, steps, energy_j, fade)
+
     def observe(self) -> NDArray[Any]:
         """A fresh array of every env's observation."""
         return self.observation.view(self.state, self.threads)
@@ -121,12 +129,17 @@ class World:
             for env in redraw:
                 self.rngs[env].standard_exponential(out=self.fade[env])
             fade = read_only(self.fade)
+        self._state = self._evaluated(users, present, drones, steps, energy_j, fade)
+
+    def _evaluated(
+        self, users: Floats, present: Bools, drones: Floats, steps: NDArray[Any], energy_j: Floats, fade: Floats
+    ) -> State:
         for array in (users, present, drones, steps, energy_j):
             array.setflags(write=False)
         result = evaluate_checked(users, present, drones, self.scenario, fade, self.threads)
         separation_m = min_separations_m(drones, self.scenario.area)
         separation_m.setflags(write=False)
-        self._state = State(
+        return State(
             users, present, drones, result, steps, energy_j, separation_m, self.scenario, self.crowds.moving
         )
 
@@ -167,3 +180,9 @@ def figures_of(state: State) -> dict[str, Any]:
         "energy_j": state.energy_j,
         "min_separation_m": state.min_separation_m,
     }
+
+
+def info_of(state: State) -> dict[str, Any]:
+    """The `info` of one env, in plain floats."""
+    info: dict[str, Any] = {name: float(value) for name, value in figures_of(state).items()}
+    return info | {"reward_terms": {name: float(value) for name, value in reward_terms(state).items()}}

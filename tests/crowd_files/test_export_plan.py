@@ -66,4 +66,4 @@ def test_csv_keeps_the_coordinates_and_every_digit(tmp_path):
 @pytest.mark.parametrize("name", ["plan.kml", "plan", "missing/plan.csv"])
 def test_outputs_that_cannot_be_written(tmp_path, name):
     with pytest.raises(InputError, match="cannot write"):
-        check_output(tmp_path / name, Frame())
+        check_output(tmp_path / name)

@@ -1,0 +1,1 @@
+"""The PPO agents of dbs-gym, and their training. `docs/agents.md` is the manual."""

@@ -1,0 +1,223 @@
+"""What the agent sees: a polar picture around each drone, finest at the edge of its disc.
+
+A row has `PER_SECTOR` numbers for each of `SECTORS` directions, and then `SCALARS` with no
+direction. Turning the world by one sector shifts the sectors by one, which the network relies on.
+Lengths are relative to the disc and counts to a fair load, so the same weights serve any N, k and area.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.shares import balanced_shares
+from agents.worth import Market, new_market, open_market, worth_of_users
+from dbs_gym.checks import Bools, Floats, Ints
+from dbs_gym.compiled import kernel, scalar, step
+from dbs_gym.physics.layout import FAIR_RATE_BPS, count_present, load_layout, serve
+from dbs_gym.physics.radio import Radio, radio_of
+from dbs_gym.physics.vector_math import ONE, ZERO, atan, f32, larger, log2, smaller
+from dbs_gym.physics.workspace import NOWHERE_M, Singles, Workspace, aligned_rows, new_workspace
+from dbs_gym.scenario import Pair
+from dbs_gym.state import State, as_batch
+
+SECTORS = 8
+INNER_RINGS, OUTER_RINGS = 5, 8
+RINGS = INNER_RINGS + OUTER_RINGS
+GAPS = 4
+USERS_AT, DRONES_AT, BEARINGS_AT = 0, 3 * RINGS, 3 * (RINGS + GAPS)
+PER_SECTOR = BEARINGS_AT + 4
+SCALARS = 18
+WIDTH = SECTORS * PER_SECTOR + SCALARS
+
+SETTLING_STEPS = 64
+DIRECTIONS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(SECTORS) * 2 * np.pi / SECTORS])
+
+_SCALE_OFFSET_M = 40.0
+"""A drone's unit of length is its radius plus this."""
+_FIRST_RING = 0.03
+"""The width of the rings at the edge, in that unit. Each further ring is twice as wide."""
+
+
+class Setting(NamedTuple):
+    gbs: Floats
+    radio: Radio
+    area: Pair
+    altitude_range: Pair
+    moving: bool
+
+
+def features(state: State) -> Singles:
+    """(B, k, WIDTH) for a batched State, or (1, k, WIDTH) for a single one."""
+    batch, scenario = as_batch(state), state.scenario
+    radio, gbs = radio_of(scenario)
+    setting = Setting(gbs, radio, scenario.area, scenario.altitude_range, state.moving)
+    return _features(batch.users, batch.present, batch.drones, batch.step, setting)
+
+
+@kernel
+def _features(users: Floats, present: Bools, drones: Floats, steps: Ints, setting: Setting) -> Singles:
+    size, k, _ = drones.shape
+    rows = np.zeros((size, k, WIDTH), np.float32)
+    work = new_workspace(users.shape[1], k, len(setting.gbs))
+    market = new_market(len(work.users.x), k)
+    polar, bins = aligned_rows(3, len(work.users.x), np.float32), np.empty((SECTORS + 1, RINGS + 1, 4), np.float32)
+    for b in range(size):
+        fleet, n_users = drones[b], max(count_present(present[b]), 1)
+        load_layout(work, users[b], present[b], fleet, setting.gbs, setting.radio)
+        totals = serve(work, n_users, fleet, setting.gbs, setting.radio)
+        fair_load = max(n_users / k, 1.0)
+        open_market(market, work, fair_load, setting.radio)
+        shares = balanced_shares(users[b], present[b], fleet)
+        for j in range(k):
+            sectors = rows[b, j, : SECTORS * PER_SECTOR].reshape(SECTORS, PER_SECTOR)
+            radius = fleet[j, 2] * setting.radio.radius_per_altitude
+            _locate_users(polar, work, fleet[j], radius)
+            worth_of_users(polar[2], market, work, j, setting.radio)
+            _see_users(sectors, bins, polar, market, work, fair_load)
+            _see_drones(sectors, work, fleet, j, fair_load, setting.radio.radius_per_altitude)
+            _see_bearings(sectors, work, fleet, j, radius, setting)
+            share = _see_share(sectors, shares[j], radius)
+            own = _own_figures(work, fleet, j, radius, fair_load, setting)
+            shared = _fleet_figures(totals, n_users, k, steps[b], setting)
+            for column, value in enumerate(own + shared + share):
+                rows[b, j, SECTORS * PER_SECTOR + column] = value
+    return np.clip(rows, f32(-5), f32(5))
+
+
+@step
+def _locate_users(polar: Singles, work: Workspace, drone: Floats, radius: float) -> None:
+    """Each user's sector and ring, as real numbers. Inner and outer rings both count from the edge."""
+    x, y, sector, ring = drone[0], drone[1], polar[0], polar[1]
+    per_ring = f32(1 / (_FIRST_RING * (radius + _SCALE_OFFSET_M)))
+    for i in range(len(sector)):
+        sector[i], ring[i] = work.users.x[i] - x, work.users.y[i] - y
+    for i in range(len(sector)):
+        dx, dy = sector[i], ring[i]
+        sector[i], ring[i] = _sector(dx, dy), np.sqrt(dx * dx + dy * dy) - f32(radius)
+    for i in range(len(sector)):
+        rings = log2(ONE + abs(ring[i]) * per_ring)
+        outer = f32(INNER_RINGS) + smaller(rings, f32(OUTER_RINGS - 1))
+        ring[i] = smaller(rings, f32(INNER_RINGS - 1)) if ring[i] <= ZERO else outer
+
+
+@scalar
+def _sector(dx: float, dy: float) -> float:
+    """The direction, from 0 up to but not including SECTORS."""
+    turn = f32(1 / 8) + atan((abs(dy) - abs(dx)) / (abs(dy) + abs(dx) + f32(1e-9))) * f32(0.5 / np.pi)
+    turn = f32(0.5) - turn if dx < ZERO else turn
+    turn = ONE - turn if dy < ZERO else turn
+    return smaller(larger(turn * f32(SECTORS), ZERO), f32(SECTORS - 1e-4))
+
+
+@step
+def _see_users(
+    sectors: Singles, bins: Singles, polar: Singles, market: Market, work: Workspace, fair_load: float
+) -> None:
+    """Three sums in each bin: users, their worth to this drone, and how far they are below a fair rate."""
+    bins[:] = 0
+    for i in range(polar.shape[1]):
+        if work.users.x[i] < NOWHERE_M:
+            _spread(bins, polar[0, i], polar[1, i], (ONE, polar[2, i], market.poverty[i]))
+    per_load = f32(4 / fair_load)
+    for s in range(SECTORS):
+        for ring in range(RINGS):
+            for c in range(3):
+                total = (bins[s, ring, c] + (bins[SECTORS, ring, c] if s == 0 else ZERO)) * per_load
+                sectors[s, USERS_AT + 3 * ring + c] = total / np.sqrt(abs(total) + f32(0.05))
+
+
+@scalar
+def _spread(bins: Singles, sector: float, ring: float, values: tuple[float, float, float]) -> None:
+    """Share values among the four nearest bins, so that features change smoothly as a drone moves."""
+    s, r = np.uint32(sector), np.uint32(ring)
+    next_s, next_r = sector - f32(s), ring - f32(r)
+    for ds in range(2):
+        for dr in range(2):
+            weight = (next_s if ds else ONE - next_s) * (next_r if dr else ONE - next_r)
+            for c in range(3):
+                bins[s + ds, r + dr, c] += weight * values[c]
+
+
+@step
+def _see_drones(sectors: Singles, work: Workspace, fleet: Floats, j: int, fair_load: float, slope: float) -> None:
+    """The other drones by direction and by the gap between discs: their number, load and relative size."""
+    for m in range(len(fleet)):
+        dx, dy = fleet[m, 0] - fleet[j, 0], fleet[m, 1] - fleet[j, 1]
+        gap = (np.hypot(dx, dy) - slope * (fleet[m, 2] + fleet[j, 2])) / (slope * fleet[j, 2] + _SCALE_OFFSET_M)
+        if m == j or gap > 4:
+            continue
+        ring, sector = max(1 + (2 * gap if gap < 0 else np.sqrt(2 * gap)), 0.0), _sector(f32(dx), f32(dy))
+        values = (1.0, np.log((work.cells.n_users[m + 1] / fair_load + 0.2) / 1.2), np.log(fleet[m, 2] / fleet[j, 2]))
+        for s in range(int(sector), int(sector) + 2):
+            for r in range(int(ring), min(int(ring) + 2, GAPS)):
+                for c in range(3):
+                    weight = (1 - abs(sector - s)) * (1 - abs(ring - r))
+                    sectors[s % SECTORS, DRONES_AT + 3 * r + c] += weight * values[c]
+
+
+@step
+def _see_bearings(sectors: Singles, work: Workspace, fleet: Floats, j: int, radius: float, setting: Setting) -> None:
+    """Along each direction: the nearness of the border, the ground station, and the centre of its own users."""
+    x, y, gbs = fleet[j, 0], fleet[j, 1], setting.gbs[work.links.parent[j]]
+    own_x, own_y = 0.0, 0.0
+    for i in range(len(work.users.x)):
+        if work.reception.station[i] == j:
+            own_x, own_y = own_x + work.users.x[i] - x, own_y + work.users.y[i] - y
+    own_scale = 3 / (max(work.cells.n_users[j + 1], 1) * radius)
+    gbs_scale = 2 / (np.hypot(gbs[0] - x, gbs[1] - y) + 100)
+    for s in range(SECTORS):
+        east, north = DIRECTIONS[s, 0], DIRECTIONS[s, 1]
+        to_border = min(_run(x, east, setting.area[0]), _run(y, north, setting.area[1]))
+        sectors[s, BEARINGS_AT] = 2 / (1 + to_border / (radius + _SCALE_OFFSET_M))
+        sectors[s, BEARINGS_AT + 1] = ((gbs[0] - x) * east + (gbs[1] - y) * north) * gbs_scale
+        sectors[s, BEARINGS_AT + 2] = (own_x * east + own_y * north) * own_scale
+
+
+@step
+def _see_share(sectors: Singles, share: Floats, radius: float) -> tuple[float, float]:
+    """The way to the centre of its share; returns how far that is, and how wide the share is."""
+    distance = np.hypot(share[0], share[1])
+    for s in range(SECTORS):
+        along = share[0] * DIRECTIONS[s, 0] + share[1] * DIRECTIONS[s, 1]
+        sectors[s, BEARINGS_AT + 3] = 3 * along / (distance + 60)
+    return np.log1p(2 * distance / (radius + _SCALE_OFFSET_M)), np.log((1.5 * share[2] + 10) / (radius + 10))
+
+
+@scalar
+def _run(position: float, heading: float, length: float) -> float:
+    return np.inf if abs(heading) < 1e-9 else ((length if heading > 0 else 0.0) - position) / heading
+
+
+@step
+def _own_figures(
+    work: Workspace, fleet: Floats, j: int, radius: float, fair_load: float, setting: Setting
+) -> tuple[Any, ...]:
+    gbs, altitude, load = setting.gbs[work.links.parent[j]], fleet[j, 2], work.cells.n_users[j + 1]
+    to_gbs = np.hypot(fleet[j, 0] - gbs[0], fleet[j, 1] - gbs[1])
+    spare_range_m = np.sqrt(setting.radio.backhaul_range_m2) - np.hypot(to_gbs, altitude)
+    return (
+        np.log(radius / 80),
+        np.exp((setting.altitude_range[0] - altitude) / 5) - np.exp((altitude - setting.altitude_range[1]) / 20),
+        np.log((load / fair_load + 0.1) / 1.1),
+        work.cells.rate_bps[j] / setting.radio.bandwidth_hz / 5 - 2,
+        1.0 - work.links.linked[j],
+        1 - np.tanh(spare_range_m / 80),
+        2 * np.exp(-to_gbs / 100),
+        1 - work.cells.rate_bps[j] / max(work.links.capacity_bps[j], 1.0),
+    )
+
+
+@step
+def _fleet_figures(totals: tuple[float, ...], n_users: int, k: int, steps: int, setting: Setting) -> tuple[Any, ...]:
+    _, satisfaction, utility = totals
+    remaining = max(1 - steps / SETTLING_STEPS, 0.0)
+    return (
+        3 * (satisfaction - 0.8),
+        np.log1p(utility * 1e9 / (n_users * FAIR_RATE_BPS)) - 1.5,
+        np.log(k / 10),
+        0.7 * np.log(n_users / k / 50 * setting.radio.min_rate_bps / 1e6 * 20e6 / setting.radio.bandwidth_hz + 0.01),
+        np.log(np.sqrt(setting.area[0] * setting.area[1] / k) / 190),
+        2 * remaining - 1,
+        0.0 if setting.moving else np.exp(-8 * remaining),
+        1.0 * setting.moving,
+    )

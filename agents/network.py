@@ -1,0 +1,54 @@
+"""The agent's network in NumPy, which is all that running an agent needs. `torch_network` trains it.
+
+Every sector passes through the same weights, and layers mix sectors only by their angle to each
+other. The agent therefore acts alike in a world that is turned by a multiple of 45°, and each
+sample teaches it eight.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.features import DIRECTIONS, PER_SECTOR, SECTORS
+
+Singles = NDArray[np.float32]
+Weights = dict[str, Singles]
+
+OFFSETS = (np.arange(SECTORS) - np.arange(SECTORS)[:, None]) % SECTORS
+"""[a, b]: how many sectors b lies past a."""
+PUSH, CLIMB, VALUE = range(3)
+
+
+def unrolled(mixing: Any) -> Any:
+    """A layer's (SECTORS, C, C) weights, an array or a tensor, as one matrix over all sectors."""
+    return mixing[OFFSETS].swapaxes(1, 2).reshape(SECTORS * mixing.shape[1], -1)
+
+
+class Network:
+    """From rows of features to the mean of the policy."""
+
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+        self._layers = [
+            (unrolled(mixing), np.tile(bias, SECTORS))
+            for mixing, bias in zip(weights["mixing"], weights["mixing_bias"], strict=True)
+        ]
+
+    def __call__(self, rows: Singles) -> Singles:
+        weights, split = self._weights, SECTORS * PER_SECTOR
+        sectors, scalars = rows[:, :split].reshape(-1, SECTORS, PER_SECTOR), rows[:, None, split:]
+        hidden = np.maximum(sectors @ weights["sector"] + scalars @ weights["scalar"] + weights["bias"], 0)
+        hidden = hidden.reshape(len(rows), -1)
+        for matrix, bias in self._layers:
+            hidden = hidden + np.maximum(hidden @ matrix + bias, 0)
+        votes = hidden.reshape(len(rows), SECTORS, -1) @ weights["head"] + weights["head_bias"]
+        mean = np.column_stack([votes[..., PUSH] @ DIRECTIONS, votes[..., CLIMB].sum(axis=1)]) / SECTORS
+        return mean.astype(np.float32)
+
+
+def action_of(output: Singles) -> Singles:
+    """The env's action for the policy's output a: a |a|, for fine control near zero."""
+    ground = np.linalg.norm(output[..., :2], axis=-1, keepdims=True)
+    climb = np.clip(output[..., 2:], -1, 1)
+    return np.concatenate([output[..., :2] * ground / np.maximum(ground, 1) ** 2, climb * abs(climb)], axis=-1)

@@ -1,0 +1,77 @@
+"""The command group: finds the subcommands, and turns errors into messages and exit codes."""
+
+import sys
+import warnings
+from concurrent.futures import BrokenExecutor, CancelledError
+from typing import Any, NoReturn
+
+import click
+from tqdm import tqdm
+
+from dbs_gym.cli.compare import compare
+from dbs_gym.cli.place import place
+from dbs_gym.cli.render import render
+from dbs_gym.errors import InfeasibleError, InputError
+from dbs_gym.plugins import load_plugin, plugins
+
+FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
+
+
+class _App(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*self.commands, *plugins("commands")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in plugins("commands") and cmd_name not in self.commands:
+            try:
+                return load_plugin(plugins("commands")[cmd_name])
+            except InputError as error:
+                return _unavailable(cmd_name, error)
+        return self.commands.get(cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        shown: set[str] = set()
+
+        def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                tqdm.write(f"warning: {message}", file=sys.stderr)
+
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = show_once
+                return super().invoke(ctx)
+        except InputError as error:
+            _fail(error, BAD_INPUT)
+        except InfeasibleError as error:
+            _fail(error, INFEASIBLE)
+        except (BrokenExecutor, CancelledError):
+            _fail("a worker stopped; finished work is kept, and --resume goes on from it", FAILED)
+        except BrokenPipeError:
+            raise  # click ends quietly, as `| head` expects
+        except (OSError, MemoryError) as error:
+            _fail(str(error) or "out of memory", FAILED)
+        except KeyboardInterrupt:
+            resumable = ctx.invoked_subcommand not in ("place", "render")
+            _fail("interrupted" + "; add --resume to go on from the last checkpoint" * resumable, INTERRUPTED)
+
+
+def _unavailable(name: str, error: InputError) -> click.Command:
+    """One plugin that does not load must not take the help page down with it."""
+    return click.Command(
+        name,
+        callback=lambda: _fail(error, BAD_INPUT),
+        help=f"Not available: {error}",
+        context_settings={"ignore_unknown_options": True, "allow_extra_args": True},
+    )
+
+
+def _fail(reason: object, code: int) -> NoReturn:
+    click.echo(f"error: {reason}", err=True)
+    raise click.exceptions.Exit(code)
+
+
+@click.group(cls=_App, commands=[place, compare, render], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="dbs-gym")
+def main() -> None:
+    """Place drone base stations over crowds, compare policies, and train agents."""

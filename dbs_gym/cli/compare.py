@@ -1,0 +1,89 @@
+"""`dbs-gym compare`."""
+
+import hashlib
+import json
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+import platformdirs
+
+from dbs_gym.cli import options
+from dbs_gym.errors import InputError
+from dbs_gym.evaluation import paired
+from dbs_gym.evaluation.jobs import open_executor
+from dbs_gym.policy import BUILT_IN, model_path
+from dbs_gym.storage import check_outputs, claim_folder, write_text
+
+CHECKPOINT, RESULTS = "episodes.jsonl", "results.json"
+
+
+@click.command()
+@click.option("--policy", "policies", multiple=True, help=f"{options.POLICY_HELP} May be repeated.  [default: all]")
+@options.env_options
+@click.option("--episodes", type=options.POSITIVE, default=paired.EPISODES, show_default=True)
+@options.seed_option
+@options.executor_options
+@options.json_option
+@click.option("--report", metavar="FILE.html", help="Write a page with tables and pictures.")
+@click.option("--csv", metavar="FILE.csv", help="Write a row for each episode.")
+@click.option("--output", metavar="DIR", help="Keep the results and the checkpoint in this folder.")
+@options.resume_options
+def compare(
+    policies: tuple[str, ...],
+    episodes: int,
+    seed: int,
+    jobs: int,
+    scheduler: str | None,
+    as_json: bool,
+    report: str | None,
+    csv: str | None,
+    output: str | None,
+    resume: bool,
+    overwrite: bool,
+    **env: Any,
+) -> None:
+    """Score policies on the same crowds and starts, against eDDP."""
+    settings = options.env_settings(**env)
+    command = _command(policies or BUILT_IN, env | {"episodes": episodes, "seed": seed})
+    folder = output and claim_folder(output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, RESULTS])
+    check_outputs([report, csv], inputs=[env["crowd"], env["scenario_file"], *map(model_path, policies)])
+    checkpoint = folder / CHECKPOINT if folder else _cached_checkpoint(command, resume)
+
+    with open_executor(jobs, scheduler) as executor:
+        comparison = paired.compare(
+            policies or BUILT_IN, env=settings.pop("task"), episodes=episodes, seed=seed,
+            executor=executor, checkpoint=checkpoint, progress=True, **settings,
+        )  # fmt: skip
+    summary = json.dumps(comparison.summary(), indent=2)
+    click.echo(summary if as_json else comparison.table())
+    if csv:
+        comparison.save_csv(csv)
+    if report:
+        comparison.save_report(report, command)
+    if folder:
+        write_text(folder / RESULTS, summary + "\n")
+    elif checkpoint:
+        checkpoint.unlink(missing_ok=True)
+    if comparison.failures:
+        raise click.exceptions.Exit(1)
+
+
+def _command(policies: tuple[str, ...], values: dict[str, Any]) -> str:
+    """The command line that gives the same results."""
+    flags = [("policy", policy) for policy in policies] + [("gbs", f"{x!r},{y!r}") for x, y in values.pop("gbs")]
+    for name, value in sorted(values.items()):
+        if value is not None:
+            flags.append((name.removesuffix("_file").replace("_", "-"), str(value)))
+    return shlex.join(["dbs-gym", "compare", *(word for name, value in flags for word in (f"--{name}", value))])
+
+
+def _cached_checkpoint(command: str, resume: bool) -> Path | None:
+    """With no output folder, the checkpoint waits in the user's cache until the run has finished."""
+    name = f"compare-{hashlib.sha256(ascii((Path.cwd(), command)).encode()).hexdigest()[:16]}.jsonl"
+    try:
+        cache = platformdirs.user_cache_path("dbs-gym")
+        return claim_folder(cache, resume=resume, overwrite=not resume, files=[name]) / name
+    except InputError:
+        return None

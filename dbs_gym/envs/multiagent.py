@@ -1,0 +1,30 @@
+"""The way to the PettingZoo env, which does not need PettingZoo until it is called."""
+
+from typing import TYPE_CHECKING, Any
+
+from dbs_gym.plugins import needs_extra
+
+if TYPE_CHECKING:
+    from dbs_gym.envs.parallel import DBSParallelEnv
+
+
+def parallel_env(
+    task: str = "placement",
+    *,
+    credit: str = "team",
+    max_cycles: int | None = None,
+    render_mode: str | None = None,
+    **settings: Any,
+) -> "DBSParallelEnv":
+    """A PettingZoo `ParallelEnv` with the agents `drone_0`, `drone_1`, …, each with a (3,) action.
+
+    Args:
+        task: `"placement"` or `"tracking"`.
+        credit: `"team"` gives every drone the env's reward; `"own"` gives each that reward less
+            what it would be had this drone alone stayed where it was.
+        max_cycles: the episode's length; by default the task's.
+        settings: as for `gym.make`. Each agent sees its own row of `"local"`, or all of another observation.
+    """
+    with needs_extra("multiagent"):
+        from dbs_gym.envs.parallel import DBSParallelEnv
+    return DBSParallelEnv(credit, max_cycles, render_mode, task=task, **settings)

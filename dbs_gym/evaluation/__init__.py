@@ -1,0 +1,1 @@
+"""Paired episodes, their statistics and their reports."""

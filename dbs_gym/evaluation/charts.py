@@ -1,0 +1,112 @@
+"""The pictures of a comparison report."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dbs_gym.crowds.standing import STEP_S
+from dbs_gym.episode import fly_episode
+from dbs_gym.evaluation.scoring import SCORES, Record
+from dbs_gym.evaluation.table import UNITS
+from dbs_gym.policy import load_policy
+from dbs_gym.state import still_state
+from dbs_gym.viewer.frames import Panel, figure_of
+from dbs_gym.viewer.style import new_charts, policy_styles
+
+Records = dict[str, list[Record]]
+
+_LONGEST_LABEL = 22
+
+
+def ratio_charts(policies: dict[str, Any]) -> Iterator[Figure]:
+    """For each score, the paired ratios to eDDP with their intervals."""
+    for score in SCORES:
+        figure, axes = _row_chart(list(policies), f"{UNITS[score][0].partition(',')[0]}, as a ratio to eDDP")
+        axes.axvline(1, color="black", lw=0.8)
+        for row, (name, style) in enumerate(policy_styles(policies).items()):
+            if ratio := policies[name]["ratio_to_eddp"][score]:
+                axes.plot([ratio["low"], ratio["high"]], [row, row], color=style["color"], lw=2.5)
+                axes.plot(ratio["mean"], row, **style)
+        yield figure
+
+
+def distribution_charts(records: Records) -> Iterator[Figure]:
+    """For each score, a box of each policy's episodes."""
+    for score in SCORES:
+        label, unit = UNITS[score]
+        yield _boxes({name: _values(episodes, score) / unit for name, episodes in records.items()}, label)
+
+
+def cost_charts(records: Records) -> Iterator[Figure]:
+    """Decision time and flight energy."""
+    times = _boxes({name: _values(runs, "decision_s") * 1e3 for name, runs in records.items()}, "deciding, ms an episode")
+    times.axes[0].set_xscale("log")
+    yield times
+    yield _boxes({name: _values(runs, "energy_j") / 1e3 for name, runs in records.items()}, "flight energy, kJ an episode")
+
+
+def trade_off_chart(records: Records) -> Figure:
+    """Sum rate against satisfaction, a mark for each episode."""
+    figure, (axes,) = new_charts(size=(4.6, 4.2))
+    for name, style in policy_styles(records).items():
+        x, y = _values(records[name], "satisfaction"), _values(records[name], "sum_rate_bps") / 1e6
+        axes.plot(x, y, linestyle="", ms=3.5, alpha=0.7, mew=0, **style)
+    axes.set(xlabel="satisfaction", ylabel=UNITS["sum_rate_bps"][0])
+    return _with_legend(figure, axes, list(records))
+
+
+def time_chart(records: Records) -> Figure:
+    """Mean utility over the episode."""
+    figure, (axes,) = new_charts(size=(4.6, 4.2))
+    for name, style in policy_styles(records).items():
+        utility = _values(records[name], "utility_by_step").mean(axis=0)
+        axes.plot(np.arange(len(utility)) * STEP_S, utility, markevery=len(utility) // 8, ms=5, **style)
+    axes.set(xlabel="time, s", ylabel=f"mean {UNITS['utility'][0]}")
+    return _with_legend(figure, axes, list(records))
+
+
+def crowd_pictures(layouts: dict[str, Record], seed: int, env_settings: dict[str, Any]) -> Iterator[Figure]:
+    """Where each policy ended one episode. The crowd does not depend on the policy, so any replays it."""
+    last = deque(fly_episode(load_policy("hover"), seed, **env_settings), maxlen=1)[0]
+    for name, record in layouts.items():
+        state = still_state(last.users, np.array(record["drones"]), last.scenario, seed, last.present)
+        yield figure_of([Panel(state, f"{_short(name)}, seed {seed}")])
+
+
+def _values(episodes: list[Record], figure: str) -> np.ndarray:
+    return np.array([record[figure] for record in episodes])
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else "…" + name[1 - _LONGEST_LABEL :]
+
+
+def _row_chart(names: list[str], label: str) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_charts(size=(4.0, 0.9 + 0.3 * len(names)))
+    axes.set_yticks(range(len(names)), [_short(name) for name in names], parse_math=False)
+    axes.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
+    return figure, axes
+
+
+def _boxes(values: dict[str, np.ndarray], label: str) -> Figure:
+    figure, axes = _row_chart(list(values), label)
+    for row, (name, style) in enumerate(policy_styles(values).items()):
+        axes.boxplot(
+            values[name], positions=[row], orientation="horizontal", widths=0.6, manage_ticks=False,
+            patch_artist=True, boxprops={"facecolor": style["color"]}, medianprops={"color": "black"},
+            flierprops={"ms": 3},
+        )  # fmt: skip
+    return figure
+
+
+def _with_legend(figure: Figure, axes: Axes, names: list[str]) -> Figure:
+    labels = [" " + _short(name) for name in names]  # Matplotlib hides a label that starts with "_"
+    columns = 4 if max(map(len, labels)) < 9 else 2
+    legend = figure.legend(axes.lines, labels, loc="outside lower center", ncols=columns, frameon=False, markerscale=1.5)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure

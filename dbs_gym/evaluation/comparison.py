@@ -1,0 +1,84 @@
+"""The outcome of `compare`, and its forms: a dict, a table, CSV and a web page."""
+
+import csv
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dbs_gym.checks import Floats
+from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record
+from dbs_gym.evaluation.statistics import mean_of, ratio_of
+from dbs_gym.evaluation.table import plain_table
+from dbs_gym.storage import PathLike, write_text
+from dbs_gym.versions import versions
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Policies' results on the same episodes.
+
+    Attributes:
+        settings: what was run, as plain JSON.
+        failures: for each policy that failed, the `seed` of its first bad episode and the `error`.
+    """
+
+    settings: dict[str, Any]
+    failures: dict[str, dict[str, Any]]
+    _records: dict[str, list[Record]]
+    _reference: list[Record]
+    _env_settings: dict[str, Any]
+
+    def values(self, policy: str, figure: str = "utility") -> Floats:
+        """One figure of the summary, or `decision_s`, for each of a policy's episodes."""
+        return _column(self._records[policy], figure)
+
+    def summary(self) -> dict[str, Any]:
+        """What `dbs-gym compare --json` prints. All but `decision_s` repeats exactly."""
+        return {
+            "version": FORMAT_VERSION,
+            "policies": {name: self._statistics(records) for name, records in self._records.items()},
+            "decision_s": {name: float(np.median(self.values(name, "decision_s"))) for name in self._records},
+            "failures": self.failures,
+            "settings": self.settings,
+            "versions": versions(),
+        }
+
+    def table(self) -> str:
+        """The summary as text."""
+        return plain_table(self.summary())
+
+    def save_csv(self, path: PathLike) -> None:
+        """Write a row for each episode of each policy."""
+        text, columns = io.StringIO(), (*FIGURES, "decision_s")
+        rows = csv.writer(text)
+        rows.writerow(("policy", "seed", *columns, "version"))
+        for name, records in self._records.items():
+            for seed, record in enumerate(records, self.settings["seed"]):
+                rows.writerow((_inert(name), seed, *(record[column] for column in columns), FORMAT_VERSION))
+        write_text(path, text.getvalue())
+
+    def save_report(self, path: PathLike, command: str | None = None) -> None:
+        """Write one self-contained HTML page, which quotes the `command` that repeats it."""
+        from dbs_gym.evaluation.report import report_page  # loads Matplotlib
+
+        write_text(path, report_page(self.summary(), self._records, self._reference, self._env_settings, command))
+
+    def _statistics(self, records: list[Record]) -> dict[str, Any]:
+        pairs = {score: (_column(records, score), _column(self._reference, score)) for score in SCORES}
+        return {figure: mean_of(_column(records, figure)) for figure in FIGURES} | {
+            "ratio_to_eddp": {score: ratio_of(*pair) for score, pair in pairs.items()},
+            "won_against_eddp": float(np.mean(np.greater(*pairs["utility"]))),
+        }
+
+
+def _column(records: list[Record], figure: str) -> Floats:
+    return np.array([record[figure] for record in records])
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in "\t\r" else text

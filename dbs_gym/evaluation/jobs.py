@@ -1,0 +1,140 @@
+"""Independent seeded jobs, run here or on any `concurrent.futures.Executor`."""
+
+import multiprocessing
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+from tqdm import tqdm
+
+from dbs_gym.errors import InputError
+from dbs_gym.evaluation.journal import Journal
+from dbs_gym.plugins import needs_extra
+
+Job = Callable[[], Any]
+
+IN_FLIGHT = 256
+"""Jobs handed over at a time. Each carries its own copy of the policy and the crowd."""
+CONNECT_TIMEOUT_S = 10
+
+
+def run_jobs(
+    jobs: Mapping[str, Job],
+    executor: Executor | None = None,
+    journal: Journal | None = None,
+    label: str | None = None,
+) -> dict[str, Any]:
+    """Each job's result, in the order of `jobs`. Those in the journal are not run again.
+
+    A progress bar is shown if there is a `label` for it.
+    """
+    results = dict(journal.results) if journal else {}
+    pending = {key: job for key, job in jobs.items() if key not in results}
+    finished = _on(executor, pending) if executor else ((key, job()) for key, job in pending.items())
+    with progress_bar(label, total=len(jobs), initial=len(jobs) - len(pending), unit="job") as bar:
+        for key, result in finished:
+            results[key] = result
+            if journal:
+                journal.add(key, result)
+            bar.update()
+    return {key: results[key] for key in jobs}
+
+
+def progress_bar(label: str | None, **options: Any) -> tqdm:
+    """On standard error; it redraws seldom where that is a log."""
+    interval_s = 0.1 if sys.stderr.isatty() else 10
+    return tqdm(desc=label, disable=label is None, mininterval=interval_s, **options)
+
+
+@contextmanager
+def open_executor(processes: int = 1, scheduler: str | None = None) -> Iterator[Executor | None]:
+    """A Dask cluster, local processes, or None for this process."""
+    if scheduler and processes > 1:
+        raise InputError("choose either --jobs or --scheduler")
+    if scheduler:
+        with needs_extra("cluster"):
+            from distributed import Client
+        try:
+            client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach the Dask scheduler {scheduler}: {error}") from None
+        with client:
+            yield client.get_executor(pure=False)
+    elif processes > 1:
+        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+    else:
+        yield None
+
+
+def _on(executor: Executor, jobs: Mapping[str, Job]) -> Iterator[tuple[str, Any]]:
+    waiting = iter(jobs.items())
+    running: dict[Future[Any], str] = {}
+    try:
+        while True:
+            for key, job in islice(waiting, IN_FLIGHT - len(running)):
+                running[executor.submit(_unpack_and_run, _pack(key, job))] = key
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _pack(key: str, job: Job) -> bytes:
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise InputError(f"the job {key} cannot be sent to a worker: {error}") from error
+
+
+def _unpack_and_run(packed: bytes) -> Any:
+    return cloudpickle.loads(packed)()
+
+
+@contextmanager
+def sending_code_of(things: list[Any]) -> Iterator[None]:
+    """Send the modules that define `things` along with the jobs, unless they are installed.
+
+    Workers need not see the caller's files.
+    """
+    modules = {sys.modules.get(getattr(thing, "__module__", "")) for thing in things}
+    loose = [module for module in modules if module and _is_loose(module)]
+    for module in loose:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in loose:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _is_loose(module: ModuleType) -> bool:
+    package, file = module.__name__.partition(".")[0], getattr(module, "__file__", None)
+    if file is None or package in {"dbs_gym", "baselines", "agents", *sys.stdlib_module_names}:
+        return False
+    return not {"site-packages", "dist-packages"} & set(Path(file).parts)
+
+
+def _follow_parent() -> None:
+    """End this worker when its parent is killed; it would otherwise wait for jobs for ever."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,79 @@
+"""A comparison as one self-contained web page."""
+
+import base64
+import io
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from dbs_gym.evaluation import charts
+from dbs_gym.evaluation.scoring import Record
+from dbs_gym.evaluation.table import headline, ratio_rows, score_rows
+
+
+class Section(NamedTuple):
+    title: str
+    note: str
+    pictures: list[str]
+
+
+def report_page(
+    summary: dict[str, Any],
+    records: charts.Records,
+    reference: list[Record],
+    env_settings: dict[str, Any],
+    command: str | None,
+) -> str:
+    """The page's HTML. Jinja escapes every name in it."""
+    template = files("dbs_gym.evaluation").joinpath("report.html").read_text(encoding="utf-8")
+    sections = [*_overview(summary, records), *_extremes(summary, records, reference, env_settings)] if records else []
+    return jinja2.Template(template, autoescape=True).render(
+        summary=summary,
+        headline=headline(summary["settings"]),
+        tables=[score_rows(summary), ratio_rows(summary)],
+        sections=sections,
+        command=command,
+    )
+
+
+def _overview(summary: dict[str, Any], records: charts.Records) -> list[Section]:
+    return [
+        _section("Against eDDP", "Ratios of means on the same crowds, with 95 % intervals.", charts.ratio_charts(summary["policies"])),
+        _section("Distributions", "Each box holds the middle half of the episodes.", charts.distribution_charts(records)),
+        _section(
+            "Sum rate against satisfaction, and utility over time",
+            "A mark is an episode; a line is the mean of all episodes.",
+            [charts.trade_off_chart(records), charts.time_chart(records)],
+        ),
+        _section("Decision time and energy", "The time inside the policy, and the whole fleet's flight.", charts.cost_charts(records)),
+    ]
+
+
+def _extremes(
+    summary: dict[str, Any], records: charts.Records, reference: list[Record], env_settings: dict[str, Any]
+) -> list[Section]:
+    """The crowds on which the leading policy gains most and least over eDDP."""
+    leader = max(records, key=lambda name: (name != "eddp", summary["policies"][name]["utility"]["mean"]))
+    own, eddp = (np.array([record["utility"] for record in runs]) for runs in (records[leader], reference))
+    merit = own if leader == "eddp" else own - eddp
+    sections = []
+    for word, episode in (("Best", int(merit.argmax())), ("Worst", int(merit.argmin()))):
+        layouts = {leader: records[leader][episode], "eddp": reference[episode]}
+        pictures = charts.crowd_pictures(layouts, summary["settings"]["seed"] + episode, env_settings)
+        note = f"The episode's utility is {own[episode]:.3g} Gbit/s, and eDDP's {eddp[episode]:.3g}. Its last step is drawn."
+        sections.append(_section(f"{word} crowd for {leader}", note, pictures))
+    return sections
+
+
+def _section(title: str, note: str, figures: Iterable[Figure]) -> Section:
+    return Section(title, note, [_png(figure) for figure in figures])
+
+
+def _png(figure: Figure) -> str:
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=150)
+    return base64.b64encode(data.getvalue()).decode()

@@ -1,0 +1,63 @@
+"""A comparison's summary as rows of text, for the terminal and the report."""
+
+import math
+from typing import Any
+
+from dbs_gym.evaluation.statistics import Estimate
+
+Rows = list[list[str]]
+
+UNITS = {
+    "sum_rate_bps": ("sum rate, Mbit/s", 1e6),
+    "satisfaction": ("satisfaction", 1.0),
+    "utility": ("utility, Gbit/s", 1.0),
+    "energy_j": ("energy, kJ", 1e3),
+    "min_separation_m": ("least gap, m", 1.0),
+}
+"""Each figure's label, and the unit that it is shown in."""
+
+
+def score_rows(summary: dict[str, Any]) -> Rows:
+    """The header, and each policy's scores and costs."""
+    rows = [["policy", *(label for label, _ in UNITS.values()), "deciding, ms"]]
+    for name, figures in summary["policies"].items():
+        scores = [_interval(figures[figure], unit) for figure, (_, unit) in list(UNITS.items())[:3]]
+        costs = [f"{figures[figure]['mean'] / unit:,.1f}" for figure, (_, unit) in list(UNITS.items())[3:]]
+        rows.append([name, *scores, *costs, f"{summary['decision_s'][name] * 1e3:,.1f}"])
+    return rows
+
+
+def ratio_rows(summary: dict[str, Any]) -> Rows:
+    """The header, and each policy's paired ratios to eDDP."""
+    rows = [["ratio to eDDP", "sum rate", "satisfaction", "utility", "crowds won"]]
+    for name, figures in summary["policies"].items():
+        ratios = [_interval(ratio) if ratio else "n/a" for ratio in figures["ratio_to_eddp"].values()]
+        rows.append([name, *ratios, f"{figures['won_against_eddp']:.0%}"])
+    return rows
+
+
+def headline(settings: dict[str, Any]) -> str:
+    """What was compared."""
+    first, count = settings["seed"], settings["episodes"]
+    return (
+        f"{settings['env']}, {settings['crowd']}, {settings['n_users']:,} users, {settings['n_drones']} drones, "
+        f"{settings['scenario']['interference']} interference; {count} episodes, seeds {first} to {first + count - 1}"
+    )
+
+
+def plain_table(summary: dict[str, Any]) -> str:
+    """Both tables, in columns."""
+    heading = headline(summary["settings"]) + "\nMeans with [95 % intervals]; energy and deciding are per episode."
+    return "\n\n".join([heading, aligned(score_rows(summary)), aligned(ratio_rows(summary))])
+
+
+def aligned(rows: Rows) -> str:
+    """The first column to the left, and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows)
+
+
+def _interval(estimate: Estimate, unit: float = 1.0) -> str:
+    mean, low, high = (estimate[key] / unit for key in ("mean", "low", "high"))
+    digits = 0 if unit > 1 and mean >= 10 else 3 if mean >= 0.01 or mean <= 0 else 1 - math.floor(math.log10(mean))
+    return f"{mean:,.{digits}f} [{low:,.{digits}f}, {high:,.{digits}f}]"

@@ -1,0 +1,109 @@
+"""A State on a Matplotlib axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
+
+from dbs_gym.checks import Floats
+from dbs_gym.physics.formulas import coverage_radius_m
+from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.state import State
+
+# Okabe and Ito's colours, which colour-blind readers tell apart. Shape marks the unserved and the GBS.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+GROUND, UNSERVED, UNLINKED = "#8C8C8C", "#000000", "#B0B0B0"
+
+MOST_LABELS = 30
+MOST_DOTS = 20_000
+
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+def draw_state(axes: Axes, state: State, title: str = "", trail: Sequence[Floats] = ()) -> None:
+    """Users coloured by station, each drone with its disc, altitude and trail, and the figures."""
+    colours = _drone_colours(np.asarray(state.drones), len(trail) > 0)
+    _draw_area(axes, state)
+    _draw_users(axes, state, colours)
+    _draw_drones(axes, state, colours, trail)
+    axes.plot(*state.scenario.ground_stations.T, "^", ms=10, mfc="white", mec="black", mew=1.4, zorder=5)
+    result = state.result
+    figures = (
+        f"{result.sum_rate / 1e6:,.0f} Mbit/s · {result.satisfaction:.0%} served · "
+        f"utility {result.utility:.3g} Gbit/s"
+    )
+    axes.set_title(f"{title}\n{figures}" if title else figures, fontsize=10, parse_math=False)
+
+
+def legend_handles() -> list[Line2D]:
+    """What the marks of `draw_state` mean."""
+    marks: dict[str, dict[str, Any]] = {
+        "drone, altitude": {"marker": "D", "mfc": PALETTE[0], "mec": "black"},
+        "its user": {"marker": ".", "color": PALETTE[0]},
+        "GBS": {"marker": "^", "mfc": "white", "mec": "black", "ms": 8},
+        "its user ": {"marker": "s", "color": GROUND, "ms": 3.5},
+        "unserved": {"marker": "x", "color": UNSERVED, "ms": 5},
+    }
+    return [Line2D([], [], linestyle="", label=label, **style) for label, style in marks.items()]
+
+
+def _drone_colours(drones: Floats, in_flight: bool) -> list[str]:
+    """In flight a drone keeps its colour. In a still picture it takes the one whose drones are farthest off."""
+    if in_flight:
+        return [PALETTE[j % len(PALETTE)] for j in range(len(drones))]
+    chosen = np.zeros(len(drones), int)
+    for j in range(len(drones)):
+        distances = np.hypot(*(drones[:j, :2] - drones[j, :2]).T)
+        chosen[j] = np.argmax([distances[chosen[:j] == c].min(initial=np.inf) for c in range(len(PALETTE))])
+    return [PALETTE[colour] for colour in chosen]
+
+
+def _draw_area(axes: Axes, state: State) -> None:
+    corners = np.vstack([(0, 0), state.scenario.area, state.scenario.ground_stations])
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    margin = 0.03 * (high - low).max()
+    axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin), aspect="equal")
+    axes.set_xlabel("x (m)", fontsize=9, labelpad=1)
+    axes.set_ylabel("y (m)", fontsize=9, labelpad=1)
+    axes.tick_params(labelsize=8)
+
+
+def _draw_users(axes: Axes, state: State, colours: list[str]) -> None:
+    shown = np.flatnonzero(state.present)
+    shown = shown[:: -(-len(shown) // MOST_DOTS) or 1]
+    users, serving = state.users[shown], state.result.serving[shown]
+    size = float(np.clip(4 * (500 / max(len(shown), 1)) ** 0.25, 1.5, 8))
+    for j, colour in enumerate(colours):
+        axes.plot(*users[serving == j].T, ".", color=colour, ms=size * 1.3, mew=0, zorder=2)
+    axes.plot(*users[serving >= len(colours)].T, "s", color=GROUND, ms=size * 0.7, mew=0, zorder=2)
+    axes.plot(*users[serving == NOBODY].T, "x", color=UNSERVED, ms=size, mew=size / 5, zorder=3)
+
+
+def _draw_drones(axes: Axes, state: State, colours: list[str], trail: Sequence[Floats]) -> None:
+    radii = coverage_radius_m(state.drones[:, 2], state.scenario)
+    for j, (x, y, _) in enumerate(state.drones):
+        colour, style = (colours[j], "-") if state.result.linked[j] else (UNLINKED, ":")
+        axes.add_patch(Circle((x, y), radii[j], facecolor=(colour, 0.08), edgecolor=colour, linestyle=style))
+        axes.plot([past[j, 0] for past in trail], [past[j, 1] for past in trail], color=colour, lw=1.2, zorder=4)
+        axes.plot(x, y, "D", ms=5.5, mfc=colour, mec="black", zorder=6)
+    if len(state.drones) <= MOST_LABELS:
+        _label_altitudes(axes, state)
+
+
+def _label_altitudes(axes: Axes, state: State) -> None:
+    """Each label takes the side of its drone that is farthest from other marks, labels and the frame."""
+    low, high = np.array([axes.get_xlim(), axes.get_ylim()]).T
+    label_size = np.array([0.11, 0.04]) * (high - low).max()
+    sides = np.array([(0, 0.9), (0, -0.95), (0.68, 0), (-0.68, 0)]) * label_size
+    taken = [*state.drones[:, :2], *state.scenario.ground_stations]
+    for j, drone in enumerate(state.drones):
+        spots = drone[:2] + sides
+        others = np.delete(taken, j, axis=0)
+        room = (abs(spots[:, None] - others) / label_size).max(axis=2).min(axis=1)
+        inside = ((spots - label_size / 2 > low) & (spots + label_size / 2 < high)).all(axis=1)
+        taken.append(spots[np.argmax(np.minimum(room, 1) + inside)])
+        axes.text(*taken[-1], f"{drone[2]:.0f} m", ha="center", va="center", size=8, path_effects=_HALO, zorder=7)

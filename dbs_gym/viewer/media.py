@@ -1,0 +1,65 @@
+"""Writing pictures and films. Their libraries are loaded only when one is written."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from dbs_gym.errors import unknown
+from dbs_gym.state import State
+from dbs_gym.storage import PathLike, replacing
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
+FILM_SUFFIXES = (".gif", ".mp4")
+
+_LAST_FRAME_MS = 2000
+_GIF_COLOURS = 127
+
+Frames = Iterator[NDArray[Any]]
+
+
+def check_suffix(path: PathLike, allowed: tuple[str, ...]) -> None:
+    """Fail before the work if the file's type cannot be written."""
+    if Path(path).suffix.lower() not in allowed:
+        raise unknown("file type", Path(path).name, allowed)
+
+
+def save_picture(state: State, path: PathLike, title: str = "") -> None:
+    """Draw a State to a .png, .svg, .pdf or .jpg file."""
+    from dbs_gym.viewer.frames import Panel, figure_of
+
+    check_suffix(path, PICTURE_SUFFIXES)
+    with replacing(path) as scratch:
+        figure_of([Panel(state, title)]).savefig(scratch, dpi=200)
+
+
+def save_film(frames: Frames, path: PathLike, frames_per_s: float) -> None:
+    """Write RGB frames as a GIF or an MP4."""
+    write = _write_gif if Path(path).suffix.lower() == ".gif" else _write_mp4
+    with replacing(path) as scratch:
+        write(frames, scratch, frames_per_s)
+
+
+def _write_gif(frames: Frames, path: Path, frames_per_s: float) -> None:
+    """With one palette for all frames, only the pixels that change are stored."""
+    from PIL import Image
+
+    first = Image.fromarray(next(frames)).quantize(_GIF_COLOURS, Image.Quantize.FASTOCTREE)
+    rest = [Image.fromarray(frame).quantize(palette=first, dither=Image.Dither.NONE) for frame in frames]
+    durations = [1000 / frames_per_s] * len(rest) + [_LAST_FRAME_MS]
+    first.save(path, save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _write_mp4(frames: Frames, path: Path, frames_per_s: float) -> None:
+    import imageio_ffmpeg
+
+    first = next(frames)
+    writer = imageio_ffmpeg.write_frames(str(path), first.shape[1::-1], fps=frames_per_s, quality=8)
+    writer.send(None)
+    try:
+        for frame in chain([first], frames):
+            writer.send(frame)
+    finally:
+        writer.close()
