@@ -11,13 +11,13 @@ import numpy as np
 
 from agents.shares import balanced_shares
 from agents.worth import Market, new_market, open_market, worth_of_users
-from dbs_gym.checks import Bools, Floats, Ints
+from dbs_gym.checks import Bools, Floats, Ints, read_only
 from dbs_gym.compiled import kernel, scalar, step
 from dbs_gym.physics.layout import FAIR_RATE_BPS, count_present, load_layout, serve
 from dbs_gym.physics.radio import Radio, radio_of
 from dbs_gym.physics.vector_math import ONE, ZERO, atan, f32, larger, log2, smaller
 from dbs_gym.physics.workspace import NOWHERE_M, Singles, Workspace, aligned_rows, new_workspace
-from dbs_gym.scenario import Pair
+from dbs_gym.scenario import Pair, Scenario
 from dbs_gym.state import State, as_batch
 
 SECTORS = 8
@@ -28,8 +28,12 @@ USERS_AT, DRONES_AT, BEARINGS_AT = 0, 3 * RINGS, 3 * (RINGS + GAPS)
 PER_SECTOR = BEARINGS_AT + 4
 SCALARS = 18
 WIDTH = SECTORS * PER_SECTOR + SCALARS
+CLOCK_COLUMN, MOVING_COLUMN = WIDTH - 5, WIDTH - 3
 
 SETTLING_STEPS = 64
+"""The clock runs from 0 to this. The agent makes bold moves early, and ever finer ones later."""
+MOVING_CLOCK, _MOVING_PACE = 36, 3
+"""On a moving crowd the clock runs fast, and stops while moves are still bold enough to follow it."""
 DIRECTIONS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(SECTORS) * 2 * np.pi / SECTORS])
 
 _SCALE_OFFSET_M = 40.0
@@ -47,20 +51,31 @@ class Setting(NamedTuple):
 
 
 def features(state: State) -> Singles:
-    """(B, k, WIDTH) for a batched State, or (1, k, WIDTH) for a single one."""
-    batch, scenario = as_batch(state), state.scenario
+    """(B × k, WIDTH), a row for each drone of a State or of a batch of them."""
+    batch = as_batch(state)
+    clock = np.minimum(_MOVING_PACE * batch.step, MOVING_CLOCK) if state.moving else batch.step
+    return features_of(batch.users, batch.present, batch.drones, clock, state.scenario, state.moving)
+
+
+def features_of(
+    users: Floats, present: Bools, drones: Floats, clock: Ints, scenario: Scenario, moving: bool
+) -> Singles:
+    """`features`, from batched positions."""
     radio, gbs = radio_of(scenario)
-    setting = Setting(gbs, radio, scenario.area, scenario.altitude_range, state.moving)
-    return _features(batch.users, batch.present, batch.drones, batch.step, setting)
+    setting = Setting(gbs, radio, scenario.area, scenario.altitude_range, moving)
+    return _features(*map(read_only, (users, present, drones, clock)), setting).reshape(-1, WIDTH)
 
 
 @kernel
-def _features(users: Floats, present: Bools, drones: Floats, steps: Ints, setting: Setting) -> Singles:
+def _features(users: Floats, present: Bools, drones: Floats, clock: Ints, setting: Setting) -> Singles:
     size, k, _ = drones.shape
     rows = np.zeros((size, k, WIDTH), np.float32)
     work = new_workspace(users.shape[1], k, len(setting.gbs))
     market = new_market(len(work.users.x), k)
-    polar, bins = aligned_rows(3, len(work.users.x), np.float32), np.empty((SECTORS + 1, RINGS + 1, 4), np.float32)
+    polar, bins = (
+        aligned_rows(3, len(work.users.x), np.float32),
+        np.empty((SECTORS + 1, RINGS + 1, 4), np.float32),
+    )
     for b in range(size):
         fleet, n_users = drones[b], max(count_present(present[b]), 1)
         load_layout(work, users[b], present[b], fleet, setting.gbs, setting.radio)
@@ -78,7 +93,7 @@ def _features(users: Floats, present: Bools, drones: Floats, steps: Ints, settin
             _see_bearings(sectors, work, fleet, j, radius, setting)
             share = _see_share(sectors, shares[j], radius)
             own = _own_figures(work, fleet, j, radius, fair_load, setting)
-            shared = _fleet_figures(totals, n_users, k, steps[b], setting)
+            shared = _fleet_figures(totals, n_users, k, clock[b], setting)
             for column, value in enumerate(own + shared + share):
                 rows[b, j, SECTORS * PER_SECTOR + column] = value
     return np.clip(rows, f32(-5), f32(5))
@@ -139,15 +154,23 @@ def _spread(bins: Singles, sector: float, ring: float, values: tuple[float, floa
 
 
 @step
-def _see_drones(sectors: Singles, work: Workspace, fleet: Floats, j: int, fair_load: float, slope: float) -> None:
+def _see_drones(
+    sectors: Singles, work: Workspace, fleet: Floats, j: int, fair_load: float, slope: float
+) -> None:
     """The other drones by direction and by the gap between discs: their number, load and relative size."""
     for m in range(len(fleet)):
         dx, dy = fleet[m, 0] - fleet[j, 0], fleet[m, 1] - fleet[j, 1]
-        gap = (np.hypot(dx, dy) - slope * (fleet[m, 2] + fleet[j, 2])) / (slope * fleet[j, 2] + _SCALE_OFFSET_M)
+        gap = (np.hypot(dx, dy) - slope * (fleet[m, 2] + fleet[j, 2])) / (
+            slope * fleet[j, 2] + _SCALE_OFFSET_M
+        )
         if m == j or gap > 4:
             continue
         ring, sector = max(1 + (2 * gap if gap < 0 else np.sqrt(2 * gap)), 0.0), _sector(f32(dx), f32(dy))
-        values = (1.0, np.log((work.cells.n_users[m + 1] / fair_load + 0.2) / 1.2), np.log(fleet[m, 2] / fleet[j, 2]))
+        values = (
+            1.0,
+            np.log((work.cells.n_users[m + 1] / fair_load + 0.2) / 1.2),
+            np.log(fleet[m, 2] / fleet[j, 2]),
+        )
         for s in range(int(sector), int(sector) + 2):
             for r in range(int(ring), min(int(ring) + 2, GAPS)):
                 for c in range(3):
@@ -156,7 +179,9 @@ def _see_drones(sectors: Singles, work: Workspace, fleet: Floats, j: int, fair_l
 
 
 @step
-def _see_bearings(sectors: Singles, work: Workspace, fleet: Floats, j: int, radius: float, setting: Setting) -> None:
+def _see_bearings(
+    sectors: Singles, work: Workspace, fleet: Floats, j: int, radius: float, setting: Setting
+) -> None:
     """Along each direction: the nearness of the border, the ground station, and the centre of its own users."""
     x, y, gbs = fleet[j, 0], fleet[j, 1], setting.gbs[work.links.parent[j]]
     own_x, own_y = 0.0, 0.0
@@ -197,7 +222,8 @@ def _own_figures(
     spare_range_m = np.sqrt(setting.radio.backhaul_range_m2) - np.hypot(to_gbs, altitude)
     return (
         np.log(radius / 80),
-        np.exp((setting.altitude_range[0] - altitude) / 5) - np.exp((altitude - setting.altitude_range[1]) / 20),
+        np.exp((setting.altitude_range[0] - altitude) / 5)
+        - np.exp((altitude - setting.altitude_range[1]) / 20),
         np.log((load / fair_load + 0.1) / 1.1),
         work.cells.rate_bps[j] / setting.radio.bandwidth_hz / 5 - 2,
         1.0 - work.links.linked[j],
@@ -208,16 +234,21 @@ def _own_figures(
 
 
 @step
-def _fleet_figures(totals: tuple[float, ...], n_users: int, k: int, steps: int, setting: Setting) -> tuple[Any, ...]:
+def _fleet_figures(
+    totals: tuple[float, ...], n_users: int, k: int, clock: int, setting: Setting
+) -> tuple[Any, ...]:
     _, satisfaction, utility = totals
-    remaining = max(1 - steps / SETTLING_STEPS, 0.0)
+    remaining = max(1 - clock / SETTLING_STEPS, 0.0)
     return (
         3 * (satisfaction - 0.8),
         np.log1p(utility * 1e9 / (n_users * FAIR_RATE_BPS)) - 1.5,
         np.log(k / 10),
-        0.7 * np.log(n_users / k / 50 * setting.radio.min_rate_bps / 1e6 * 20e6 / setting.radio.bandwidth_hz + 0.01),
+        0.7
+        * np.log(
+            n_users / k / 50 * setting.radio.min_rate_bps / 1e6 * 20e6 / setting.radio.bandwidth_hz + 0.01
+        ),
         np.log(np.sqrt(setting.area[0] * setting.area[1] / k) / 190),
         2 * remaining - 1,
-        0.0 if setting.moving else np.exp(-8 * remaining),
+        np.exp(-8 * remaining),
         1.0 * setting.moving,
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.features import DIRECTIONS, PER_SECTOR, SECTORS
+from agents.features import DIRECTIONS, PER_SECTOR, SCALARS, SECTORS
 
 Singles = NDArray[np.float32]
 Weights = dict[str, Singles]
@@ -21,8 +21,8 @@ PUSH, CLIMB, VALUE = range(3)
 
 
 def unrolled(mixing: Any) -> Any:
-    """A layer's (SECTORS, C, C) weights, an array or a tensor, as one matrix over all sectors."""
-    return mixing[OFFSETS].swapaxes(1, 2).reshape(SECTORS * mixing.shape[1], -1)
+    """A layer's (SECTORS × C, C) weights, an array or a tensor, as one matrix over all sectors."""
+    return mixing.reshape(SECTORS, -1, mixing.shape[1])[OFFSETS].swapaxes(1, 2).reshape(len(mixing), -1)
 
 
 class Network:
@@ -31,8 +31,8 @@ class Network:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._layers = [
-            (unrolled(mixing), np.tile(bias, SECTORS))
-            for mixing, bias in zip(weights["mixing"], weights["mixing_bias"], strict=True)
+            (unrolled(weights[f"mixing.{layer}"]), np.tile(bias, SECTORS))
+            for layer, bias in enumerate(weights["mixing_bias"])
         ]
 
     def __call__(self, rows: Singles) -> Singles:
@@ -47,8 +47,22 @@ class Network:
         return mean.astype(np.float32)
 
 
+def weight_shapes(channels: int, layers: int) -> dict[str, tuple[int, ...]]:
+    """The tensors of a network."""
+    return {f"mixing.{layer}": (SECTORS * channels, channels) for layer in range(layers)} | {
+        "sector": (PER_SECTOR, channels),
+        "scalar": (SCALARS, channels),
+        "bias": (channels,),
+        "mixing_bias": (layers, channels),
+        "head": (channels, 3),
+        "head_bias": (3,),
+    }
+
+
 def action_of(output: Singles) -> Singles:
     """The env's action for the policy's output a: a |a|, for fine control near zero."""
     ground = np.linalg.norm(output[..., :2], axis=-1, keepdims=True)
     climb = np.clip(output[..., 2:], -1, 1)
-    return np.concatenate([output[..., :2] * ground / np.maximum(ground, 1) ** 2, climb * abs(climb)], axis=-1)
+    return np.concatenate(
+        [output[..., :2] * ground / np.maximum(ground, 1) ** 2, climb * abs(climb)], axis=-1
+    )

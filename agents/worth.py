@@ -81,7 +81,9 @@ def worth_of_users(worth: Singles, market: Market, work: Workspace, j: int, radi
         counted = (power if powers[i] > ZERO else leak * power) if linked else ZERO
         rest = larger(market.heard[i] - counted - rival, ONE)
         sinr = larger(power, rival) / (rest + smaller(power, rival))
-        inside = _net_gain(sinr, own_band if power > rival else band, own_price if power > rival else price, radio)
+        inside = _net_gain(
+            sinr, own_band if power > rival else band, own_price if power > rival else price, radio
+        )
         worth[i] = inside - _net_gain(rival / (rest + leak * power), band, price, radio)
 
 

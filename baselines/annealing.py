@@ -69,7 +69,9 @@ def anneal(
 
 
 @kernel
-def _anneal(problem: Problem, objective: Any, drones: Floats, budget: int, heat: float, rng: Generator) -> Floats:
+def _anneal(
+    problem: Problem, objective: Any, drones: Floats, budget: int, heat: float, rng: Generator
+) -> Floats:
     k = len(drones)
     work = new_workspace(len(problem.users), k, len(problem.gbs))
     load_layout(work, problem.users, problem.present, drones, problem.gbs, problem.radio)
@@ -102,7 +104,11 @@ def _propose(
             if work.reception.station[user] == NOBODY:
                 break
         lowest, highest = problem.low[2], problem.high[2]
-        return problem.users[user, 0], problem.users[user, 1], lowest * (highest / lowest) ** (rng.random() ** 2)
+        return (
+            problem.users[user, 0],
+            problem.users[user, 1],
+            lowest * (highest / lowest) ** (rng.random() ** 2),
+        )
     slope = problem.radio.radius_per_altitude
     size = altitude * slope * SMALLEST_STEP ** rng.random()
     dx, dy = size * rng.standard_normal(), size * rng.standard_normal()
@@ -112,7 +118,9 @@ def _propose(
 
 
 @step
-def _move(problem: Problem, work: Workspace, drones: Floats, j: int, x: float, y: float, altitude: float) -> None:
+def _move(
+    problem: Problem, work: Workspace, drones: Floats, j: int, x: float, y: float, altitude: float
+) -> None:
     for axis, value in enumerate((x, y, altitude)):
         drones[j, axis] = min(max(value, problem.low[axis]), problem.high[axis])
     air_to_ground(work.links, work.users, drones, j, problem.radio)

@@ -12,7 +12,9 @@ from dbs_gym.scenario import Scenario
 
 def k_min(n_waiting: int, scenario: Scenario = DEFAULT) -> int:
     """⌈τ (N − N_G) c_min / (B log2(1 + γ))⌉. It assumes that every user sits at γ, so fewer may do."""
-    return math.ceil(scenario.target_satisfaction * n_waiting * scenario.min_rate_bps / _cell_rate_bps(scenario))
+    return math.ceil(
+        scenario.target_satisfaction * n_waiting * scenario.min_rate_bps / _cell_rate_bps(scenario)
+    )
 
 
 def k_max(scenario: Scenario = DEFAULT) -> int:

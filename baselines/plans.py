@@ -15,17 +15,23 @@ from dbs_gym.scenario import Scenario
 Seed = Generator | int | None
 
 
-def plan_bkm(users: ArrayLike, n_drones: int | None = None, scenario: Scenario | None = None, seed: Seed = 0) -> Floats:
+def plan_bkm(
+    users: ArrayLike, n_drones: int | None = None, scenario: Scenario | None = None, seed: Seed = 0
+) -> Floats:
     """A drone over the centroid of each balanced cluster."""
     return _plan(BKM(), users, n_drones, scenario, seed)
 
 
-def plan_ddp(users: ArrayLike, n_drones: int | None = None, scenario: Scenario | None = None, seed: Seed = 0) -> Floats:
+def plan_ddp(
+    users: ArrayLike, n_drones: int | None = None, scenario: Scenario | None = None, seed: Seed = 0
+) -> Floats:
     """The paper's Algorithm 1."""
     return _plan(DDP(), users, n_drones, scenario, seed)
 
 
-def plan_eddp(users: ArrayLike, n_drones: int | None = None, scenario: Scenario | None = None, seed: Seed = 0) -> Floats:
+def plan_eddp(
+    users: ArrayLike, n_drones: int | None = None, scenario: Scenario | None = None, seed: Seed = 0
+) -> Floats:
     """The paper's Algorithm 2."""
     return _plan(EDDP(), users, n_drones, scenario, seed)
 
@@ -43,6 +49,10 @@ def plan_search(
     return _plan(Search(objective=objective, budget=budget), users, n_drones, scenario, seed)
 
 
-def _plan(planner: Planner, users: ArrayLike, n_drones: int | None, scenario: Scenario | None, seed: Seed) -> Floats:
+def _plan(
+    planner: Planner, users: ArrayLike, n_drones: int | None, scenario: Scenario | None, seed: Seed
+) -> Floats:
     planner.reset(seed)
-    return planner.plan_fewest(users, scenario) if n_drones is None else planner.plan(users, n_drones, scenario)
+    return (
+        planner.plan_fewest(users, scenario) if n_drones is None else planner.plan(users, n_drones, scenario)
+    )

@@ -73,7 +73,7 @@ class Planner:
         stale = state.moving and state.step - self._planned_at >= self.period
         if (self._targets is None or stale) and state.present.any():
             task = new_task(state.users[state.present], state.scenario, self._rng)
-            self._targets = _matched(state.drones, self._plan_from(self._targets, task, len(state.drones)))
+            self._targets = matched(state.drones, self._plan_from(self._targets, task, len(state.drones)))
             self._planned_at = state.step
         return action_towards(state.drones, state.drones if self._targets is None else self._targets)
 
@@ -90,21 +90,21 @@ class Planner:
 class BKM(Planner):
     """Balanced k-means."""
 
-    BEST_PERIOD = 8
+    BEST_PERIOD = 4
     _layout = staticmethod(bkm)
 
 
 class DDP(Planner):
     """The paper's Algorithm 1."""
 
-    BEST_PERIOD = 8
+    BEST_PERIOD = 1
     _layout = staticmethod(ddp)
 
 
 class EDDP(Planner):
     """The paper's Algorithm 2."""
 
-    BEST_PERIOD = 8
+    BEST_PERIOD = 1
     _layout = staticmethod(eddp)
     _fewest = staticmethod(eddp_fewest)
 
@@ -128,7 +128,7 @@ class Search(Planner):
         return search_fewest(task, self._objective, self._budget)
 
 
-def _matched(drones: Floats, targets: Floats) -> Floats:
+def matched(drones: Floats, targets: Floats) -> Floats:
     """The targets in the drones' order, at least total squared flight time (the Hungarian method)."""
     _, order = linear_sum_assignment((((drones[:, None] - targets) / REACH_M) ** 2).sum(axis=-1))
     return targets[order]

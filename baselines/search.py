@@ -29,10 +29,13 @@ def search(task: Task, k: int, previous: Floats | None, objective: Reward, budge
     """Anneal from the better of DDP's and eDDP's plans, or briefly from the `previous` one."""
     budget = default_budget(task, k, objective) if budget is None else budget
     if previous is not None and len(previous) == k:
-        return anneal(task.users, previous, task.scenario, objective, int(budget * WARM_SHARE), WARM_HEAT, task.rng)
+        return anneal(
+            task.users, previous, task.scenario, objective, int(budget * WARM_SHARE), WARM_HEAT, task.rng
+        )
     unfaded = task.scenario.replace(fading=False)
     start = max(
-        (ddp(task, k), eddp(task, k)), key=lambda drones: reward_of(objective, still_state(task.users, drones, unfaded))
+        (ddp(task, k), eddp(task, k)),
+        key=lambda drones: reward_of(objective, still_state(task.users, drones, unfaded)),
     )
     return anneal(task.users, start, task.scenario, objective, budget, HEAT, task.rng)
 
@@ -51,7 +54,9 @@ def search_fewest(task: Task, objective: Reward, budget: int | None) -> Floats:
     if len(drones) == 0:
         return drones
     target = task.scenario.target_satisfaction
-    return anneal(task.users, drones, task.scenario, objective, evaluations(len(drones)), HEAT, task.rng, target)
+    return anneal(
+        task.users, drones, task.scenario, objective, evaluations(len(drones)), HEAT, task.rng, target
+    )
 
 
 def default_budget(task: Task, k: int, objective: Reward) -> int:

@@ -96,7 +96,11 @@ def _shortest_path(
             break
         settled[a] = True
         for b in range(nodes):
-            through, known, before = least + max(cost[a, b] + prices[a] - prices[b], 0.0), distance[b], previous[b]
+            through, known, before = (
+                least + max(cost[a, b] + prices[a] - prices[b], 0.0),
+                distance[b],
+                previous[b],
+            )
             distance[b], previous[b] = (through, a) if through < known else (known, before)
     for b in range(nodes):
         prices[b] += min(distance[b], least) - least
@@ -166,4 +170,9 @@ def _leave(clusters: Clusters, point: int, a: int) -> None:
 @scalar
 def _moving_cost(clusters: Clusters, point: int, a: int, b: int) -> float:
     x, y, centres = clusters.x[point], clusters.y[point], clusters.centres
-    return (x - centres[b, 0]) ** 2 + (y - centres[b, 1]) ** 2 - (x - centres[a, 0]) ** 2 - (y - centres[a, 1]) ** 2
+    return (
+        (x - centres[b, 0]) ** 2
+        + (y - centres[b, 1]) ** 2
+        - (x - centres[a, 0]) ** 2
+        - (y - centres[a, 1]) ** 2
+    )

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from dbs_gym.envs.flight import checked_actions
 from dbs_gym.envs.world import World
 from dbs_gym.policy import Policy
 from dbs_gym.state import State, state_at
-
-import numpy as np
 
 _POLICY_STREAM = 1
 

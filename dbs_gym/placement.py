@@ -50,7 +50,9 @@ class Plan:
     def summary(self) -> dict[str, Any]:
         """What `dbs-gym place --json` prints, with x and y in the crowd's own coordinates."""
         drones, scenario, to_file = self.state.drones, self.state.scenario, self.crowd.frame.to_file
-        columns = np.column_stack([to_file(drones[:, :2]), drones[:, 2], coverage_radius_m(drones[:, 2], scenario)])
+        columns = np.column_stack(
+            [to_file(drones[:, :2]), drones[:, 2], coverage_radius_m(drones[:, 2], scenario)]
+        )
         return {
             "version": FORMAT_VERSION,
             "policy": self.policy,
@@ -61,7 +63,9 @@ class Plan:
             "gbs": [{"x": x, "y": y} for x, y in to_file(scenario.ground_stations).tolist()],
             "drones": [
                 {"x": x, "y": y, "altitude_m": altitude, "radius_m": radius, "n_served": int(served)}
-                for (x, y, altitude, radius), served in zip(columns.tolist(), self.result.n_served, strict=False)
+                for (x, y, altitude, radius), served in zip(
+                    columns.tolist(), self.result.n_served, strict=False
+                )
             ],
         }
 
@@ -87,7 +91,9 @@ def place(
     """
     crowd, fitted = situate(users, scenario)
     count = None if n_drones is None else check_fleet_size(n_drones, fitted, least=0)
-    check_size(len(crowd.users), fitted.max_drones if count is None else count, 1, len(fitted.ground_stations))
+    check_size(
+        len(crowd.users), fitted.max_drones if count is None else count, 1, len(fitted.ground_stations)
+    )
     planner = load_policy(policy)
     _warn_of_unreachable_users(crowd, fitted, count or 1)
 
@@ -108,7 +114,9 @@ def _layout(policy: Policy, crowd: Crowd, count: int | None, scenario: Scenario,
     if count is None:
         if hasattr(policy, "plan_fewest"):
             return policy.plan_fewest(crowd.users, scenario)
-        return bisect_fleet(functools.partial(_layout, policy, crowd, scenario=scenario, seed=seed), crowd.users, scenario)
+        return bisect_fleet(
+            functools.partial(_layout, policy, crowd, scenario=scenario, seed=seed), crowd.users, scenario
+        )
     if count == 0:
         return NO_DRONES
     if hasattr(policy, "plan"):

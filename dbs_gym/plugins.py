@@ -24,7 +24,9 @@ def load_plugin(point: EntryPoint) -> Any:
     try:
         return point.load()
     except Exception as error:
-        raise InputError(_clash(point) or f"cannot load {point.name} from {point.value}: {error!r}") from error
+        raise InputError(
+            _clash(point) or f"cannot load {point.name} from {point.value}: {error!r}"
+        ) from error
 
 
 @contextmanager
@@ -34,7 +36,7 @@ def needs_extra(extra: str) -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise MissingExtraError(
-            f"{error.name} is not installed. In the dbs-gym checkout, run: pip install \".[{extra}]\""
+            f'{error.name} is not installed. In the dbs-gym checkout, run: pip install ".[{extra}]"'
         ) from error
 
 

@@ -86,7 +86,9 @@ def blaming(name: str, seed: int) -> Iterator[None]:
     except (InputError, InfeasibleError, Warning):
         raise
     except Exception as error:
-        raise InputError(f"the policy {name} failed with seed {seed}: {type(error).__name__}: {error}") from error
+        raise InputError(
+            f"the policy {name} failed with seed {seed}: {type(error).__name__}: {error}"
+        ) from error
 
 
 def model_path(policy: object) -> Path | None:
@@ -100,7 +102,9 @@ def _find(name: str) -> Any:
     if name in plugins("policies"):
         return load_plugin(plugins("policies")[name])
     if path := model_path(name):
-        return load_plugin(plugins("models")["sb3" if path.suffix == ".zip" and path.is_file() else "run"])(path)
+        return load_plugin(plugins("models")["sb3" if path.suffix == ".zip" and path.is_file() else "run"])(
+            path
+        )
     module, _, attribute = name.partition(":")
     if all(part.isidentifier() for part in f"{module}.{attribute}".split(".")):
         return _import(module, attribute)

@@ -47,7 +47,9 @@ def still_state(
     users, drones = read_only(users.copy()), read_only(drones.copy())
     present = read_only(np.ones(len(users), bool) if present is None else present)
     result = evaluate(users, drones, scenario, rng=seed, present=present)
-    return State(users, present, drones, result, 0, 0.0, min_separation_m(drones, scenario.area), scenario, False)
+    return State(
+        users, present, drones, result, 0, 0.0, min_separation_m(drones, scenario.area), scenario, False
+    )
 
 
 def state_at(batch: State, index: int) -> State:

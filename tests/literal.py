@@ -16,7 +16,11 @@ ENVIRONMENTS = {
 def path_loss(r, h, s):
     a, b, eta_los, eta_nlos = ENVIRONMENTS.get(s.environment, s.environment)
     p = 1 / (1 + a * np.exp(-b * (np.degrees(np.arctan2(h, r)) - a)))
-    return 20 * np.log10(4 * np.pi * s.carrier_hz * np.hypot(r, h) / 299_792_458) + p * eta_los + (1 - p) * eta_nlos
+    return (
+        20 * np.log10(4 * np.pi * s.carrier_hz * np.hypot(r, h) / 299_792_458)
+        + p * eta_los
+        + (1 - p) * eta_nlos
+    )
 
 
 def optimal_slope(s):
@@ -77,5 +81,11 @@ def evaluate(users, drones, s, fade=1.0):
         sinr_db = 10 * np.log10(best)
     utility = n * 1e6 * np.expm1(np.log1p(rate / 1e6).mean()) / 1e9
     return SimpleNamespace(
-        rate=rate, serving=serving, sinr_db=sinr_db, utility=utility, capacity=capacity, linked=linked, covers=covers
+        rate=rate,
+        serving=serving,
+        sinr_db=sinr_db,
+        utility=utility,
+        capacity=capacity,
+        linked=linked,
+        covers=covers,
     )

@@ -71,7 +71,9 @@ def _fail(reason: object, code: int) -> NoReturn:
     raise click.exceptions.Exit(code)
 
 
-@click.group(cls=_App, commands=[place, compare, render], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_App, commands=[place, compare, render], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="dbs-gym")
 def main() -> None:
     """Place drone base stations over crowds, compare policies, and train agents."""

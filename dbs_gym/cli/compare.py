@@ -20,7 +20,9 @@ CHECKPOINT, RESULTS = "episodes.jsonl", "results.json"
 
 
 @click.command()
-@click.option("--policy", "policies", multiple=True, help=f"{options.POLICY_HELP} May be repeated.  [default: all]")
+@click.option(
+    "--policy", "policies", multiple=True, help=f"{options.POLICY_HELP} May be repeated.  [default: all]"
+)
 @options.env_options
 @click.option("--episodes", type=options.POSITIVE, default=paired.EPISODES, show_default=True)
 @options.seed_option
@@ -45,7 +47,7 @@ def compare(
     **env: Any,
 ) -> None:
     """Score policies on the same crowds and starts, against eDDP."""
-    settings = options.env_settings(**env)
+    task = options.task_of(**env)
     command = _command(policies or BUILT_IN, env | {"episodes": episodes, "seed": seed})
     folder = output and claim_folder(output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, RESULTS])
     check_outputs([report, csv], inputs=[env["crowd"], env["scenario_file"], *map(model_path, policies)])
@@ -53,8 +55,8 @@ def compare(
 
     with open_executor(jobs, scheduler) as executor:
         comparison = paired.compare(
-            policies or BUILT_IN, env=settings.pop("task"), episodes=episodes, seed=seed,
-            executor=executor, checkpoint=checkpoint, progress=True, **settings,
+            policies or BUILT_IN, episodes=episodes, seed=seed,
+            executor=executor, checkpoint=checkpoint, progress=True, **task,
         )  # fmt: skip
     summary = json.dumps(comparison.summary(), indent=2)
     click.echo(summary if as_json else comparison.table())
@@ -72,11 +74,15 @@ def compare(
 
 def _command(policies: tuple[str, ...], values: dict[str, Any]) -> str:
     """The command line that gives the same results."""
-    flags = [("policy", policy) for policy in policies] + [("gbs", f"{x!r},{y!r}") for x, y in values.pop("gbs")]
+    flags = [("policy", policy) for policy in policies] + [
+        ("gbs", f"{x!r},{y!r}") for x, y in values.pop("gbs")
+    ]
     for name, value in sorted(values.items()):
         if value is not None:
             flags.append((name.removesuffix("_file").replace("_", "-"), str(value)))
-    return shlex.join(["dbs-gym", "compare", *(word for name, value in flags for word in (f"--{name}", value))])
+    return shlex.join(
+        ["dbs-gym", "compare", *(word for name, value in flags for word in (f"--{name}", value))]
+    )
 
 
 def _cached_checkpoint(command: str, resume: bool) -> Path | None:

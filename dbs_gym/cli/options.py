@@ -17,6 +17,7 @@ from dbs_gym.scenario import Scenario
 Decorator = Callable[[Any], Any]
 
 POSITIVE = click.IntRange(min=1)
+SEED = click.IntRange(0, 2**32 - 1)
 POLICY_HELP = "hover, random, bkm, ddp, eddp, search, ppo, a trained model's path, or module:attribute."
 
 
@@ -39,9 +40,11 @@ def _points(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ..
     return points
 
 
-seed_option = click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True)
+seed_option = click.option("--seed", type=SEED, default=0, show_default=True)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
-scenario_option = click.option("--scenario", "scenario_file", metavar="FILE.toml", help="Settings of the model.")
+scenario_option = click.option(
+    "--scenario", "scenario_file", metavar="FILE.toml", help="Settings of the model."
+)
 
 site_options = _together(
     scenario_option,
@@ -56,14 +59,18 @@ site_options = _together(
 
 env_options = _together(
     click.option("--env", default="DBSPlacement-v0", show_default=True, help="Or DBSTracking-v0."),
-    click.option("--crowd", default="hotspots", show_default=True, help="hotspots, paper, uniform or a file."),
+    click.option(
+        "--crowd", default="hotspots", show_default=True, help="hotspots, paper, uniform or a file."
+    ),
     click.option("--users", type=POSITIVE, help="How many.  [default: 500, or all of a file's]"),
     click.option("--drones", type=POSITIVE, default=10, show_default=True),
     site_options,
 )
 
 executor_options = _together(
-    click.option("--jobs", type=click.IntRange(1, 1024), default=1, show_default=True, help="Local processes."),
+    click.option(
+        "--jobs", type=click.IntRange(1, 1024), default=1, show_default=True, help="Local processes."
+    ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster instead."),
 )
 
@@ -83,13 +90,19 @@ def scenario_for(crowd: Crowd | None, scenario_file: str | None, gbs: list[list[
     return scenario
 
 
-def env_settings(
-    env: str, crowd: str, users: int | None, drones: int, scenario_file: str | None, gbs: list[list[float]], **reading: Any
+def task_of(
+    env: str,
+    crowd: str,
+    users: int | None,
+    drones: int,
+    scenario_file: str | None,
+    gbs: list[list[float]],
+    **reading: Any,
 ) -> dict[str, Any]:
-    """An env's settings, from the values of `env_options`."""
-    task = task_name(env)
+    """The arguments of `checked_task`, from the values of `env_options`."""
+    task_name(env)  # a misspelt id is reported before a large file is read
     if crowd in GENERATORS and any(reading.values()):
         raise InputError(f"--columns, --crs and --count-column are for a file, not for the crowd {crowd!r}")
     known = None if crowd in GENERATORS else read_named(crowd, **reading)
     scenario = scenario_for(known, scenario_file, gbs)
-    return {"task": task, "crowd": known or crowd, "n_users": users, "n_drones": drones, "scenario": scenario}
+    return {"env": env, "crowd": known or crowd, "n_users": users, "n_drones": drones, "scenario": scenario}

@@ -17,7 +17,9 @@ from dbs_gym.viewer.media import PICTURE_SUFFIXES, check_suffix, save_picture
 
 @click.command()
 @click.argument("file")
-@click.option("--drones", type=click.IntRange(min=0), help="How many.  [default: the fewest that meet the target]")
+@click.option(
+    "--drones", type=click.IntRange(min=0), help="How many.  [default: the fewest that meet the target]"
+)
 @click.option("--target", type=float, help="The share of users to serve.  [default: the scenario's, 0.4]")
 @click.option("--policy", default="search", show_default=True, help=POLICY_HELP)
 @site_options

@@ -16,10 +16,12 @@ from dbs_gym.storage import check_outputs
 )  # fmt: skip
 @options.env_options
 @options.seed_option
-@click.option("--every", type=options.POSITIVE, default=1, show_default=True, help="Draw every so many steps.")
+@click.option(
+    "--every", type=options.POSITIVE, default=1, show_default=True, help="Draw every so many steps."
+)
 @click.option("--output", required=True, metavar="FILE", help="A .gif or .mp4.")
 def render(policies: tuple[str, ...], seed: int, every: int, output: str, **env: Any) -> None:
     """Film one episode, with policies side by side on the same crowd."""
     check_outputs([output], inputs=[env["crowd"], env["scenario_file"]])
-    animate(policies, output, seed, every, options.env_settings(**env))
+    animate(policies, output, seed, every, options.task_of(**env))
     click.echo(f"wrote {output}", err=True)

@@ -79,8 +79,14 @@ def join_hotspots(rng: Generator, hotspots: Hotspots, n_users: int) -> Ints:
 
 def scatter(rng: Generator, hotspots: Hotspots, member_of: Ints, area: Pair) -> Floats:
     """A position for each user: Gaussian about their hotspot and reflected at the borders, or uniform."""
-    return _place(rng.random((len(member_of), 2)), rng.standard_normal((len(member_of), 2)), member_of,
-                  hotspots.centres, hotspots.sigmas_m, area)
+    return _place(
+        rng.random((len(member_of), 2)),
+        rng.standard_normal((len(member_of), 2)),
+        member_of,
+        hotspots.centres,
+        hotspots.sigmas_m,
+        area,
+    )
 
 
 # As NumPy calls on a few hundred users, these two would be most of a reset.

@@ -24,7 +24,9 @@ class Replay:
     def restart(self, envs: Sequence[int], rngs: Sequence[Generator], given: Floats | None) -> None:
         for env in envs:
             if self.n_users < self.tracks.n_people:
-                self.people[env] = np.sort(rngs[env].choice(self.tracks.n_people, self.n_users, replace=False))
+                self.people[env] = np.sort(
+                    rngs[env].choice(self.tracks.n_people, self.n_users, replace=False)
+                )
             self.time_s[env] = self.tracks.draw_start_s(rngs[env], self.duration_s, self.people[env])
         self._look()
 

@@ -38,8 +38,7 @@ class Source:
     name: str | None = None
     walks: bool = False
     tracks: Tracks | None = None
-    positions: Floats | None = None
-    """All that are known, for a crowd that is not drawn anew."""
+    crowd: Crowd | None = None
 
     def crowds(self, size: int, n_users: int, duration_s: float) -> Standing | Replay:
         """Crowds for a batch of envs."""
@@ -68,9 +67,11 @@ def open_source(crowd: CrowdLike, n_users: int | None, scenario: Scenario | None
         check_inside("recorded positions", tracks.positions, scenario)
     available = tracks.n_people if tracks else len(known.users)
     if n_users and n_users > available:
-        raise InputError(f"n_users is {n_users:,}, but the crowd has only {available:,}; leave it out for all")
-    draw, positions = functools.partial(_sample, known.users), tracks.positions if tracks else known.users
-    return Source(scenario, n_users or available, draw, tracks=tracks, positions=positions)
+        raise InputError(
+            f"n_users is {n_users:,}, but the crowd has only {available:,}; leave it out for all"
+        )
+    draw = functools.partial(_sample, known.users)
+    return Source(scenario, n_users or available, draw, tracks=tracks, crowd=known)
 
 
 def situate(crowd: Any, scenario: Scenario | None) -> tuple[Crowd, Scenario]:

@@ -58,7 +58,9 @@ def _paint(
 
 
 @step
-def _paint_users(image: Image, counts: Floats, users: Floats, chosen: Bools, white: float, area: Pair) -> None:
+def _paint_users(
+    image: Image, counts: Floats, users: Floats, chosen: Bools, white: float, area: Pair
+) -> None:
     counts[:] = 0
     for i in range(len(users)):
         counts[_cell(users[i, 1], area[1]), _cell(users[i, 0], area[0])] += chosen[i]
@@ -71,7 +73,9 @@ def _paint_users(image: Image, counts: Floats, users: Floats, chosen: Bools, whi
 def _paint_disc(image: Image, x: float, y: float, radius: float, area: Pair) -> None:
     for row in range(_cell(y - radius, area[1]), _cell(y + radius, area[1]) + 1):
         for column in range(_cell(x - radius, area[0]), _cell(x + radius, area[0]) + 1):
-            if ((column + 0.5) * area[0] / SIDE - x) ** 2 + ((row + 0.5) * area[1] / SIDE - y) ** 2 <= radius**2:
+            if ((column + 0.5) * area[0] / SIDE - x) ** 2 + (
+                (row + 0.5) * area[1] / SIDE - y
+            ) ** 2 <= radius**2:
                 image[row, column] = min(image[row, column] + _PER_DISC, 255)
 
 

@@ -84,14 +84,18 @@ def _unpack(x: Singles, y: Singles, station: Ints, users: Floats, present: Bools
 
 
 @step
-def _bin_users(bins: Ints, x: Singles, y: Singles, station: Ints, drones: Floats, j: int, slope: float) -> None:
+def _bin_users(
+    bins: Ints, x: Singles, y: Singles, station: Ints, drones: Floats, j: int, slope: float
+) -> None:
     """Each user's bin. This vectorises, so it is kept apart from the counting, which cannot."""
     centre_x, centre_y, radius = f32(drones[j, 0]), f32(drones[j, 1]), drones[j, 2] * slope + 0.002
     edges = f32(0.7 * radius) ** 2, f32(radius) ** 2, f32(radius + 20) ** 2, f32(radius + 80) ** 2
     for i in range(len(x)):
         dx, dy, server = x[i] - centre_x, y[i] - centre_y, station[i]
         distance2 = dx * dx + dy * dy
-        ring = (distance2 > edges[0]) + (distance2 > edges[1]) + (distance2 > edges[2]) + (distance2 > edges[3])
+        ring = (
+            (distance2 > edges[0]) + (distance2 > edges[1]) + (distance2 > edges[2]) + (distance2 > edges[3])
+        )
         kind = MINE if server == j else UNSERVED if server == NOBODY else OTHERS
         bins[i] = BINS if server == _ABSENT else (kind * RINGS + ring) * SECTORS + _octant(dx, dy)
 
@@ -115,7 +119,9 @@ def _histogram(row: Singles, counts: Ints, bins: Ints, fair_load: float) -> None
 
 
 @scalar
-def _describe(row: Singles, at: int, fleet: tuple[Floats, Floats, Ints], j: int, units: tuple[float, ...]) -> None:
+def _describe(
+    row: Singles, at: int, fleet: tuple[Floats, Floats, Ints], j: int, units: tuple[float, ...]
+) -> None:
     drones, rate, load = fleet
     row[at], row[at + 1], row[at + 2] = drones[j, 2] * units[0], rate[j] * units[1], load[j] * units[2]
 
@@ -125,7 +131,9 @@ def _bearings(row: Singles, at: int, drones: Floats, j: int, gbs: Floats, area: 
     """The offsets to the nearest ground station and to the area's centre."""
     x, y, nearest = drones[j, 0], drones[j, 1], 0
     for g in range(1, len(gbs)):
-        if (gbs[g, 0] - x) ** 2 + (gbs[g, 1] - y) ** 2 < (gbs[nearest, 0] - x) ** 2 + (gbs[nearest, 1] - y) ** 2:
+        if (gbs[g, 0] - x) ** 2 + (gbs[g, 1] - y) ** 2 < (gbs[nearest, 0] - x) ** 2 + (
+            gbs[nearest, 1] - y
+        ) ** 2:
             nearest = g
     row[at], row[at + 1] = (gbs[nearest, 0] - x) / _LENGTH_M, (gbs[nearest, 1] - y) / _LENGTH_M
     row[at + 2], row[at + 3] = 1 - 2 * x / area[0], 1 - 2 * y / area[1]
@@ -133,7 +141,12 @@ def _bearings(row: Singles, at: int, drones: Floats, j: int, gbs: Floats, area: 
 
 @step
 def _neighbours(
-    row: Singles, distance2: Floats, fleet: tuple[Floats, Floats, Ints], j: int, units: tuple[float, ...], slope: float
+    row: Singles,
+    distance2: Floats,
+    fleet: tuple[Floats, Floats, Ints],
+    j: int,
+    units: tuple[float, ...],
+    slope: float,
 ) -> None:
     """The nearest drones, nearest first; zeros where the fleet has too few."""
     drones = fleet[0]

@@ -52,7 +52,9 @@ def _state_space(n_users: int, n_drones: int, scenario: Scenario) -> Box:
 def _state_view(state: State, threads: int) -> NDArray[np.float32]:
     """x, y and altitude of each drone, then x and y of each user, in metres."""
     users = state.users if state.present.all() else np.where(state.present[..., None], state.users, ABSENT_M)
-    return np.concatenate([part.reshape(len(part), -1) for part in (state.drones, users)], 1, dtype=np.float32)
+    return np.concatenate(
+        [part.reshape(len(part), -1) for part in (state.drones, users)], 1, dtype=np.float32
+    )
 
 
 OBSERVATIONS = {

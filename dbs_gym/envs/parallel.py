@@ -40,7 +40,9 @@ class DBSParallelEnv(ParallelEnv):
 
         seen, self._by_row = world.observation_space, world.observation == OBSERVATIONS["local"]
         low, high = (seen.low[0], seen.high[0]) if self._by_row else (seen.low, seen.high)
-        self.observation_spaces = {agent: Box(low, high, dtype=low.dtype.type) for agent in self.possible_agents}
+        self.observation_spaces = {
+            agent: Box(low, high, dtype=low.dtype.type) for agent in self.possible_agents
+        }
         self.action_spaces = {agent: Box(-1.0, 1.0, (3,), np.float32) for agent in self.possible_agents}
         self.state_space = OBSERVATIONS["state"].space(world.source.n_users, world.n_drones, world.scenario)
 
@@ -59,7 +61,9 @@ class DBSParallelEnv(ParallelEnv):
         """All positions, for a centralised critic: the `"state"` observation."""
         return observe(self.world_state, "state")
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
         if seed is not None:
             self._rng = seeding.np_random(int(seed))[0]
         known = {key: value for key, value in (options or {}).items() if key in ("users", "drones")}
@@ -100,6 +104,10 @@ class DBSParallelEnv(ParallelEnv):
     def _report(self) -> tuple[ByAgent, ByAgent]:
         state, view = self.world_state, self._world.observe()[0]
         self._screen.follow(state)
-        observations = {agent: view[j] if self._by_row else view.copy() for j, agent in enumerate(self.agents)}
+        observations = {
+            agent: view[j] if self._by_row else view.copy() for j, agent in enumerate(self.agents)
+        }
         info = info_of(state)
-        return observations, {agent: info | {"reward_terms": dict(info["reward_terms"])} for agent in self.agents}
+        return observations, {
+            agent: info | {"reward_terms": dict(info["reward_terms"])} for agent in self.agents
+        }

@@ -75,4 +75,8 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
         state = self.state
         info = info_of(state)
         self._screen.follow(state)
-        return self._world.observe()[0], float(reward_of(self._world.reward, state, info["reward_terms"])), info
+        return (
+            self._world.observe()[0],
+            float(reward_of(self._world.reward, state, info["reward_terms"])),
+            info,
+        )

@@ -73,11 +73,19 @@ class World:
         n_users = self.source.n_users if users is None else users.shape[1]
         if len(envs) == self.size:
             self._open_crowds(n_users)
-            fleets, steps, energy_j = np.empty((self.size, self.n_drones, 3)), np.zeros(self.size, int), np.zeros(self.size)
+            fleets, steps, energy_j = (
+                np.empty((self.size, self.n_drones, 3)),
+                np.zeros(self.size, int),
+                np.zeros(self.size),
+            )
         elif n_users != self.crowds.n_users:
             raise InputError(f"a partial reset must keep the {self.crowds.n_users} users, not have {n_users}")
         else:
-            fleets, steps, energy_j = self.state.drones.copy(), self.state.step.copy(), self.state.energy_j.copy()
+            fleets, steps, energy_j = (
+                self.state.drones.copy(),
+                self.state.step.copy(),
+                self.state.energy_j.copy(),
+            )
         self.rngs = list(rngs)
         self._restart(envs, fleets, steps, energy_j, users, drones)
         self._settle(fleets, steps, energy_j, redraw=envs)
@@ -95,7 +103,8 @@ class World:
         """For a World of one env: the States if its last step had been each of (M, k, 3) other flights."""
         now, (moved, energy_j) = self.state, fly(drones, actions, self.scenario)
         users, present, steps, fade = (
-            read_only(np.repeat(array, len(moved), axis=0)) for array in (now.users, now.present, now.step, self.fade)
+            read_only(np.repeat(array, len(moved), axis=0))
+            for array in (now.users, now.present, now.step, self.fade)
         )
         return self._evaluated(users, present, moved, steps, energy_j, fade)
 
@@ -132,7 +141,13 @@ class World:
         self._state = self._evaluated(users, present, drones, steps, energy_j, fade)
 
     def _evaluated(
-        self, users: Floats, present: Bools, drones: Floats, steps: NDArray[Any], energy_j: Floats, fade: Floats
+        self,
+        users: Floats,
+        present: Bools,
+        drones: Floats,
+        steps: NDArray[Any],
+        energy_j: Floats,
+        fade: Floats,
     ) -> State:
         for array in (users, present, drones, steps, energy_j):
             array.setflags(write=False)
@@ -154,7 +169,9 @@ class World:
         users, drones = options.get("users"), options.get("drones")
         if users is not None:
             if self.source.tracks:
-                raise InputError("the option 'users' cannot be used with a crowd that is replayed from tracks")
+                raise InputError(
+                    "the option 'users' cannot be used with a crowd that is replayed from tracks"
+                )
             users = self._for_each_env("users", user_positions(users, batched=True))
             if self._space_for(users.shape[1]) != self.observation_space:
                 raise InputError(f"this observation needs {self.source.n_users} users, not {users.shape[1]}")
@@ -166,7 +183,9 @@ class World:
 
     def _for_each_env(self, name: str, points: Floats) -> Floats:
         if points.shape[:-2] not in ((), (self.size,)):
-            raise InputError(f"{name} must be given once, or for each of {self.size} envs, not as {points.shape}")
+            raise InputError(
+                f"{name} must be given once, or for each of {self.size} envs, not as {points.shape}"
+            )
         check_inside(name, points.reshape(-1, points.shape[-1]), self.scenario)
         return np.broadcast_to(points, (self.size, *points.shape[-2:]))
 

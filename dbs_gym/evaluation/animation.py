@@ -9,20 +9,26 @@ from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.envs.tasks import TASKS
 from dbs_gym.episode import fly_episode
 from dbs_gym.evaluation.jobs import progress_bar
+from dbs_gym.evaluation.task import checked_task
 from dbs_gym.policy import Policy, PolicyLike, blaming, load_policy, policy_name
 from dbs_gym.storage import PathLike
 from dbs_gym.viewer.media import FILM_SUFFIXES, check_suffix, save_film
 from dbs_gym.viewer.screen import FRAMES_PER_S, Screen
 
 
-def animate(policies: Sequence[PolicyLike], path: PathLike, seed: int, every: int, settings: dict[str, Any]) -> None:
+def animate(
+    policies: Sequence[PolicyLike], path: PathLike, seed: int, every: int, task: dict[str, Any]
+) -> None:
     """Write a GIF or an MP4 with a frame for `every` so many steps."""
     check_suffix(path, FILM_SUFFIXES)
+    settings, _ = checked_task(**task)
     named = [(policy_name(policy), load_policy(policy)) for policy in policies]
     save_film(_frames(named, seed, every, settings), path, FRAMES_PER_S / min(every, 2))
 
 
-def _frames(named: list[tuple[str, Policy]], seed: int, every: int, settings: dict[str, Any]) -> Iterator[NDArray[Any]]:
+def _frames(
+    named: list[tuple[str, Policy]], seed: int, every: int, settings: dict[str, Any]
+) -> Iterator[NDArray[Any]]:
     from dbs_gym.viewer.frames import Panel, frame  # loads Matplotlib
 
     n_steps = TASKS[settings["task"]].n_steps

@@ -43,10 +43,15 @@ def distribution_charts(records: Records) -> Iterator[Figure]:
 
 def cost_charts(records: Records) -> Iterator[Figure]:
     """Decision time and flight energy."""
-    times = _boxes({name: _values(runs, "decision_s") * 1e3 for name, runs in records.items()}, "deciding, ms an episode")
+    times = _boxes(
+        {name: _values(runs, "decision_s") * 1e3 for name, runs in records.items()}, "deciding, ms an episode"
+    )
     times.axes[0].set_xscale("log")
     yield times
-    yield _boxes({name: _values(runs, "energy_j") / 1e3 for name, runs in records.items()}, "flight energy, kJ an episode")
+    yield _boxes(
+        {name: _values(runs, "energy_j") / 1e3 for name, runs in records.items()},
+        "flight energy, kJ an episode",
+    )
 
 
 def trade_off_chart(records: Records) -> Figure:
@@ -106,7 +111,9 @@ def _boxes(values: dict[str, np.ndarray], label: str) -> Figure:
 def _with_legend(figure: Figure, axes: Axes, names: list[str]) -> Figure:
     labels = [" " + _short(name) for name in names]  # Matplotlib hides a label that starts with "_"
     columns = 4 if max(map(len, labels)) < 9 else 2
-    legend = figure.legend(axes.lines, labels, loc="outside lower center", ncols=columns, frameon=False, markerscale=1.5)
+    legend = figure.legend(
+        axes.lines, labels, loc="outside lower center", ncols=columns, frameon=False, markerscale=1.5
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
     return figure

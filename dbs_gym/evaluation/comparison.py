@@ -65,7 +65,9 @@ class Comparison:
         """Write one self-contained HTML page, which quotes the `command` that repeats it."""
         from dbs_gym.evaluation.report import report_page  # loads Matplotlib
 
-        write_text(path, report_page(self.summary(), self._records, self._reference, self._env_settings, command))
+        write_text(
+            path, report_page(self.summary(), self._records, self._reference, self._env_settings, command)
+        )
 
     def _statistics(self, records: list[Record]) -> dict[str, Any]:
         pairs = {score: (_column(records, score), _column(self._reference, score)) for score in SCORES}

@@ -38,14 +38,18 @@ def run_jobs(
     """
     results = dict(journal.results) if journal else {}
     pending = {key: job for key, job in jobs.items() if key not in results}
-    finished = _on(executor, pending) if executor else ((key, job()) for key, job in pending.items())
     with progress_bar(label, total=len(jobs), initial=len(jobs) - len(pending), unit="job") as bar:
-        for key, result in finished:
+        for key, result in finished_jobs(pending, executor):
             results[key] = result
             if journal:
                 journal.add(key, result)
             bar.update()
     return {key: results[key] for key in jobs}
+
+
+def finished_jobs(jobs: Mapping[str, Job], executor: Executor | None) -> Iterator[tuple[str, Any]]:
+    """Each job's key and result, as it finishes."""
+    return _on(executor, jobs) if executor else ((key, job()) for key, job in jobs.items())
 
 
 def progress_bar(label: str | None, **options: Any) -> tqdm:
@@ -69,7 +73,9 @@ def open_executor(processes: int = 1, scheduler: str | None = None) -> Iterator[
         with client:
             yield client.get_executor(pure=False)
     elif processes > 1:
-        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+        pool = ProcessPoolExecutor(
+            processes, multiprocessing.get_context("spawn"), initializer=_follow_parent
+        )
         try:
             yield pool
         finally:

@@ -1,8 +1,5 @@
 """`compare`: every policy on the same crowds and starts."""
 
-import dataclasses
-import hashlib
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -10,16 +7,13 @@ from functools import partial
 from typing import Any
 
 from dbs_gym.checks import whole
-from dbs_gym.crowds.crowd import Crowd
-from dbs_gym.crowds.generators import GENERATORS
-from dbs_gym.crowds.source import CrowdLike, read_named
-from dbs_gym.envs.tasks import TASKS, task_name
-from dbs_gym.envs.world import World
+from dbs_gym.crowds.source import CrowdLike
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.evaluation.comparison import Comparison
 from dbs_gym.evaluation.jobs import run_jobs, sending_code_of
 from dbs_gym.evaluation.journal import Journal
 from dbs_gym.evaluation.scoring import score_episode
+from dbs_gym.evaluation.task import checked_task, digest
 from dbs_gym.policy import BUILT_IN, PolicyLike, load_policy, model_path, policy_name
 from dbs_gym.scenario import Scenario
 from dbs_gym.storage import PathLike
@@ -59,21 +53,15 @@ def compare(
     seeds = range(whole("seed", seed), seed + episodes)
     named = _named(policies)
     loaded = {name: load_policy(policy) for name, policy in ({REFERENCE: REFERENCE} | named).items()}
-    if isinstance(crowd, str | os.PathLike) and crowd not in GENERATORS:
-        crowd = read_named(crowd)  # once, and here: workers may not see the file
-    env_settings: dict[str, Any] = {
-        "task": task_name(env), "crowd": crowd, "n_users": n_users, "n_drones": n_drones,
-        "scenario": scenario, "start": start,
-    }  # fmt: skip
-    world = World(1, 1, **env_settings)
-    settings = _described(world, env_settings) | {"episodes": len(seeds), "seed": seeds[0]}
+    env_settings, described = checked_task(env, crowd, n_users, n_drones, scenario, start)
+    settings = described | {"episodes": len(seeds), "seed": seeds[0]}
 
     jobs = {
         f"{name} {episode}": partial(score_episode, policy, episode, env_settings)
         for episode in seeds
         for name, policy in loaded.items()
     }
-    journal = Journal(checkpoint, settings | _identity(world, named)) if checkpoint else None
+    journal = Journal(checkpoint, settings | {"models": _model_digests(named)}) if checkpoint else None
     with sending_code_of([crowd, *loaded.values(), *(policy.act for policy in loaded.values())]):
         results = run_jobs(jobs, executor, journal, "episodes" if progress else None)
 
@@ -91,7 +79,9 @@ def _named(policies: Any) -> dict[str, PolicyLike]:
         named = {str(name): policy for name, policy in policies.items()}
     else:
         named = {}
-        for policy in policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]:
+        for policy in (
+            policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
+        ):
             name = policy_name(policy)
             taken = named.get(name, policy) != policy or (name == REFERENCE and policy != REFERENCE)
             named[f"{name} #{len(named) + 1}" if taken else name] = policy
@@ -102,32 +92,14 @@ def _named(policies: Any) -> dict[str, PolicyLike]:
     return named
 
 
-def _described(world: World, env_settings: dict[str, Any]) -> dict[str, Any]:
-    crowd = env_settings["crowd"]
-    name = crowd.name if isinstance(crowd, Crowd) else world.source.name or getattr(crowd, "__name__", "users")
-    return {
-        "env": TASKS[env_settings["task"]].env_id,
-        "crowd": name,
-        "n_users": world.source.n_users,
-        "n_drones": world.n_drones,
-        "start": env_settings["start"],
-        "scenario": dataclasses.asdict(world.scenario),
-    }
-
-
-def _identity(world: World, named: dict[str, PolicyLike]) -> dict[str, Any]:
-    """Digests, so that a checkpoint is not resumed with a file that has changed under the same name."""
-    models = {}
+def _model_digests(named: dict[str, PolicyLike]) -> dict[str, str]:
+    """So that a checkpoint is not resumed with a model that has been trained further."""
+    digests = {}
     for name, policy in named.items():
         if path := model_path(policy):
             files = sorted(path.glob("*.safetensors")) if path.is_dir() else [path]
-            models[name] = _digest(b"".join(file.read_bytes() for file in files))
-    positions = world.source.positions
-    return {"models": models, "positions": None if positions is None else _digest(positions.tobytes())}
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+            digests[name] = digest(b"".join(file.read_bytes() for file in files))
+    return digests
 
 
 def _failures(records: dict[str, list[Any]], seeds: range) -> dict[str, dict[str, Any]]:
@@ -140,7 +112,9 @@ def _failures(records: dict[str, list[Any]], seeds: range) -> dict[str, dict[str
 
 
 def _warn(records: dict[str, list[Any]], failures: dict[str, dict[str, Any]]) -> None:
-    raised = {text for episodes in records.values() for record in episodes for text in record.get("warnings", ())}
+    raised = {
+        text for episodes in records.values() for record in episodes for text in record.get("warnings", ())
+    }
     failed = [
         f"the policy {name} failed on the episode with seed {failure['seed']}: {failure['error']}"
         for name, failure in failures.items()

@@ -30,7 +30,11 @@ def report_page(
 ) -> str:
     """The page's HTML. Jinja escapes every name in it."""
     template = files("dbs_gym.evaluation").joinpath("report.html").read_text(encoding="utf-8")
-    sections = [*_overview(summary, records), *_extremes(summary, records, reference, env_settings)] if records else []
+    sections = (
+        [*_overview(summary, records), *_extremes(summary, records, reference, env_settings)]
+        if records
+        else []
+    )
     return jinja2.Template(template, autoescape=True).render(
         summary=summary,
         headline=headline(summary["settings"]),
@@ -42,14 +46,26 @@ def report_page(
 
 def _overview(summary: dict[str, Any], records: charts.Records) -> list[Section]:
     return [
-        _section("Against eDDP", "Ratios of means on the same crowds, with 95 % intervals.", charts.ratio_charts(summary["policies"])),
-        _section("Distributions", "Each box holds the middle half of the episodes.", charts.distribution_charts(records)),
+        _section(
+            "Against eDDP",
+            "Ratios of means on the same crowds, with 95 % intervals.",
+            charts.ratio_charts(summary["policies"]),
+        ),
+        _section(
+            "Distributions",
+            "Each box holds the middle half of the episodes.",
+            charts.distribution_charts(records),
+        ),
         _section(
             "Sum rate against satisfaction, and utility over time",
             "A mark is an episode; a line is the mean of all episodes.",
             [charts.trade_off_chart(records), charts.time_chart(records)],
         ),
-        _section("Decision time and energy", "The time inside the policy, and the whole fleet's flight.", charts.cost_charts(records)),
+        _section(
+            "Decision time and energy",
+            "The time inside the policy, and the whole fleet's flight.",
+            charts.cost_charts(records),
+        ),
     ]
 
 

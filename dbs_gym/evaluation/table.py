@@ -47,7 +47,9 @@ def headline(settings: dict[str, Any]) -> str:
 
 def plain_table(summary: dict[str, Any]) -> str:
     """Both tables, in columns."""
-    heading = headline(summary["settings"]) + "\nMeans with [95 % intervals]; energy and deciding are per episode."
+    heading = (
+        headline(summary["settings"]) + "\nMeans with [95 % intervals]; energy and deciding are per episode."
+    )
     return "\n\n".join([heading, aligned(score_rows(summary)), aligned(ratio_rows(summary))])
 
 
@@ -59,5 +61,7 @@ def aligned(rows: Rows) -> str:
 
 def _interval(estimate: Estimate, unit: float = 1.0) -> str:
     mean, low, high = (estimate[key] / unit for key in ("mean", "low", "high"))
-    digits = 0 if unit > 1 and mean >= 10 else 3 if mean >= 0.01 or mean <= 0 else 1 - math.floor(math.log10(mean))
+    digits = (
+        0 if unit > 1 and mean >= 10 else 3 if mean >= 0.01 or mean <= 0 else 1 - math.floor(math.log10(mean))
+    )
     return f"{mean:,.{digits}f} [{low:,.{digits}f}, {high:,.{digits}f}]"

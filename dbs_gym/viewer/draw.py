@@ -66,7 +66,9 @@ def _draw_area(axes: Axes, state: State) -> None:
     corners = np.vstack([(0, 0), state.scenario.area, state.scenario.ground_stations])
     low, high = corners.min(axis=0), corners.max(axis=0)
     margin = 0.03 * (high - low).max()
-    axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin), aspect="equal")
+    axes.set(
+        xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin), aspect="equal"
+    )
     axes.set_xlabel("x (m)", fontsize=9, labelpad=1)
     axes.set_ylabel("y (m)", fontsize=9, labelpad=1)
     axes.tick_params(labelsize=8)
@@ -88,7 +90,9 @@ def _draw_drones(axes: Axes, state: State, colours: list[str], trail: Sequence[F
     for j, (x, y, _) in enumerate(state.drones):
         colour, style = (colours[j], "-") if state.result.linked[j] else (UNLINKED, ":")
         axes.add_patch(Circle((x, y), radii[j], facecolor=(colour, 0.08), edgecolor=colour, linestyle=style))
-        axes.plot([past[j, 0] for past in trail], [past[j, 1] for past in trail], color=colour, lw=1.2, zorder=4)
+        axes.plot(
+            [past[j, 0] for past in trail], [past[j, 1] for past in trail], color=colour, lw=1.2, zorder=4
+        )
         axes.plot(x, y, "D", ms=5.5, mfc=colour, mec="black", zorder=6)
     if len(state.drones) <= MOST_LABELS:
         _label_altitudes(axes, state)
@@ -106,4 +110,6 @@ def _label_altitudes(axes: Axes, state: State) -> None:
         room = (abs(spots[:, None] - others) / label_size).max(axis=2).min(axis=1)
         inside = ((spots - label_size / 2 > low) & (spots + label_size / 2 < high)).all(axis=1)
         taken.append(spots[np.argmax(np.minimum(room, 1) + inside)])
-        axes.text(*taken[-1], f"{drone[2]:.0f} m", ha="center", va="center", size=8, path_effects=_HALO, zorder=7)
+        axes.text(
+            *taken[-1], f"{drone[2]:.0f} m", ha="center", va="center", size=8, path_effects=_HALO, zorder=7
+        )

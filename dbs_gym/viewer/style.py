@@ -24,10 +24,14 @@ _KNOWN = {
 def policy_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Matplotlib's `color` and `marker` for each policy."""
     others = zip(cycle((ORANGE, "#000000", "#882255")), cycle("*<>ph"), strict=False)
-    return {name: dict(zip(("color", "marker"), _KNOWN.get(name) or next(others), strict=True)) for name in names}
+    return {
+        name: dict(zip(("color", "marker"), _KNOWN.get(name) or next(others), strict=True)) for name in names
+    }
 
 
-def new_charts(columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.6)) -> tuple[Figure, list[Axes]]:
+def new_charts(
+    columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.6)
+) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, each of `size` inches, with a light grid."""
     figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
     charts = list(figure.subplots(rows, columns, squeeze=False).flat)

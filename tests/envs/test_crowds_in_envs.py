@@ -33,14 +33,18 @@ def test_hotspots_are_reflected_at_the_borders_not_piled_on_them():
 
 @pytest.mark.parametrize("crowd", ["hotspots", "paper", "uniform"])
 def test_generated_crowds_walk_far_but_never_fast(crowd):
-    users = np.array([state.users for state in walk(gym.make_vec("DBSTracking-v0", 12, crowd=crowd, n_users=200))])
+    users = np.array(
+        [state.users for state in walk(gym.make_vec("DBSTracking-v0", 12, crowd=crowd, n_users=200))]
+    )
     assert np.linalg.norm(np.diff(users, axis=0), axis=-1).max() / 2 <= 3
     assert np.linalg.norm(users[-1] - users[0], axis=-1).mean(axis=1).min() > 50
 
 
 def test_a_walking_crowd_stays_clustered():
     def crowding(state):
-        return np.mean([KDTree(users).query_ball_point(users, 30, return_length=True) for users in state.users])
+        return np.mean(
+            [KDTree(users).query_ball_point(users, 30, return_length=True) for users in state.users]
+        )
 
     states = walk(gym.make_vec("DBSTracking-v0", 12, max_episode_steps=1024), 1024)
     assert min(map(crowding, states[::64])) > 0.55 * crowding(states[0]) > 4 * 500 * np.pi * 30**2 / 600**2

@@ -22,7 +22,9 @@ def test_speeds_are_limited_by_norm_and_drones_stop_at_the_limits():
     side = 30 / np.sqrt(2)
     assert_allclose(env.state.drones, [[300 + side, 300 + side, 95], [600, 5, 400], [103, 100, 20]])
     assert info["energy_j"] == pytest.approx(2 * flight_power_w([15, 2.5, 1.5], [0, 2.5, 0]).sum())
-    assert info["min_separation_m"] == pytest.approx(np.linalg.norm(env.state.drones[0] - env.state.drones[2]))
+    assert info["min_separation_m"] == pytest.approx(
+        np.linalg.norm(env.state.drones[0] - env.state.drones[2])
+    )
 
 
 def test_starts():
@@ -31,7 +33,9 @@ def test_starts():
     drones = envs.state.drones.reshape(-1, 3)
     assert (drones.min(axis=0) >= (0, 0, 40)).all()
     assert ((drones.max(axis=0) > (1900, 95, 95)) & (drones.max(axis=0) <= (2000, 100, 100))).all()
-    env = gym.make("DBSPlacement-v0", n_drones=3, start="gbs", scenario=Scenario(gbs=[(1, 2), (3, 4)])).unwrapped
+    env = gym.make(
+        "DBSPlacement-v0", n_drones=3, start="gbs", scenario=Scenario(gbs=[(1, 2), (3, 4)])
+    ).unwrapped
     env.reset()
     assert env.state.drones.tolist() == [[1, 2, 20], [3, 4, 20], [1, 2, 20]]
 
@@ -90,11 +94,15 @@ def test_the_rest_of_a_local_row():
 
 
 def test_the_grid():
-    _, (crowd, unserved, coverage, drones) = started([[450, 150, 50]], [[450, 150], [600, 600]], observation="grid")
+    _, (crowd, unserved, coverage, drones) = started(
+        [[450, 150, 50]], [[450, 150], [600, 600]], observation="grid"
+    )
     assert np.argwhere(crowd).tolist() == [[16, 48], [63, 63]]
     assert np.argwhere(unserved).tolist() == [[63, 63]]
     assert np.argwhere(drones).tolist() == [[16, 48]]
-    assert np.count_nonzero(coverage) * (600 / 64) ** 2 == pytest.approx(np.pi * coverage_radius_m(50) ** 2, rel=0.1)
+    assert np.count_nonzero(coverage) * (600 / 64) ** 2 == pytest.approx(
+        np.pi * coverage_radius_m(50) ** 2, rel=0.1
+    )
 
 
 @settings(max_examples=60)
@@ -133,5 +141,7 @@ def test_nothing_leaves_its_bounds(env_id, scale, **kwargs):
         observation, reward, _, _, info = env.step(scale * rng.normal(heading))
         assert observation in env.observation_space
         assert np.isfinite([reward, *info["reward_terms"].values()]).all()
-        assert ((env.state.drones >= (0, 0, lowest)) & (env.state.drones <= (*env.scenario.area, highest))).all()
+        assert (
+            (env.state.drones >= (0, 0, lowest)) & (env.state.drones <= (*env.scenario.area, highest))
+        ).all()
         assert ((env.state.users >= 0) & (env.state.users <= env.scenario.area)).all()

@@ -42,7 +42,12 @@ def test_an_episode_has_its_full_length_and_plain_types(env_id, length):
     _, *steps = trajectory(gym.make(env_id, **SMALL), length)
     assert [step[3] for step in steps] == [False] * (length - 1) + [True]
     _, reward, terminated, truncated, info = steps[-1]
-    assert (type(reward), type(terminated), type(truncated), type(info["utility"])) == (float, bool, bool, float)
+    assert (type(reward), type(terminated), type(truncated), type(info["utility"])) == (
+        float,
+        bool,
+        bool,
+        float,
+    )
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -119,7 +119,10 @@ def test_batch_axes_broadcast():
 def test_absent_users_count_in_no_figure():
     users, drones, scenario = random_case(3)
     present = np.arange(len(users)) % 3 > 0
-    masked, fewer = evaluate(users, drones, scenario, present=present), evaluate(users[present], drones, scenario)
+    masked, fewer = (
+        evaluate(users, drones, scenario, present=present),
+        evaluate(users[present], drones, scenario),
+    )
     assert_array_equal(masked.rate[present], fewer.rate)
     assert masked.satisfaction == fewer.satisfaction > 0
     assert masked.utility == pytest.approx(fewer.utility)

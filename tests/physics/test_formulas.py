@@ -12,12 +12,16 @@ from dbs_gym import InputError, Scenario, physics
 def test_the_published_angles(name, degrees):
     scenario = Scenario(environment=name)
     assert physics.optimal_elevation_deg(name) == pytest.approx(degrees, abs=0.005)
-    assert physics.coverage_radius_m(400, scenario) == pytest.approx(400 / literal.optimal_slope(scenario), abs=1e-4)
+    assert physics.coverage_radius_m(400, scenario) == pytest.approx(
+        400 / literal.optimal_slope(scenario), abs=1e-4
+    )
 
 
 def test_path_loss_broadcasts_and_matches_the_literal_model():
     distances, altitudes = np.linspace(0, 5000, 50)[:, None], np.array([20, 100, 400])
-    assert_allclose(physics.path_loss_db(distances, altitudes), literal.path_loss(distances, altitudes, Scenario()))
+    assert_allclose(
+        physics.path_loss_db(distances, altitudes), literal.path_loss(distances, altitudes, Scenario())
+    )
     assert physics.los_probability(100, 100 * np.tan(np.radians(9.61))) == pytest.approx(1 / 10.61)
 
 
@@ -33,7 +37,9 @@ def test_backhaul_capacity():
 
 
 def test_flight_power_meets_its_published_checks():
-    assert_allclose(physics.flight_power_w([0, 5, 10.21, 20, 30]), [168.48, 143.61, 126.00, 178.30, 356.28], atol=0.006)
+    assert_allclose(
+        physics.flight_power_w([0, 5, 10.21, 20, 30]), [168.48, 143.61, 126.00, 178.30, 356.28], atol=0.006
+    )
     assert_allclose(physics.flight_power_w(0, [3, -3]), [168.484 + 60, 168.484])
 
 

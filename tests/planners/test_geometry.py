@@ -32,7 +32,9 @@ def test_the_assignment_costs_what_the_hungarian_solution_does():
         labels = balanced_assignment(points[:, 0].copy(), points[:, 1].copy(), centres, prices)
         costs = cdist(points, centres, "sqeuclidean")
         assert np.ptp(np.bincount(labels, minlength=k)) <= 1
-        assert costs[np.arange(len(points)), labels].sum() == pytest.approx(hungarian_cost(costs), rel=1e-9, abs=1e-8)
+        assert costs[np.arange(len(points)), labels].sum() == pytest.approx(
+            hungarian_cost(costs), rel=1e-9, abs=1e-8
+        )
 
 
 def test_balanced_kmeans_ends_at_a_fixed_point():

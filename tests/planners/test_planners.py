@@ -28,9 +28,16 @@ def quick(name):
 )
 def test_means_agree_with_an_independent_implementation(crowd, interference, tolerance, expected):
     """Both sides are means of 200 crowds; each tolerance is about two standard errors of the difference."""
-    scenario, crowds = Scenario(interference=interference), [generate(crowd, seed=seed) for seed in range(200)]
-    for plan, means in zip((baselines.plan_bkm, baselines.plan_ddp, baselines.plan_eddp), expected, strict=True):
-        result = evaluate(crowds, [plan(users, 10, scenario, 1000 + i) for i, users in enumerate(crowds)], scenario)
+    scenario, crowds = (
+        Scenario(interference=interference),
+        [generate(crowd, seed=seed) for seed in range(200)],
+    )
+    for plan, means in zip(
+        (baselines.plan_bkm, baselines.plan_ddp, baselines.plan_eddp), expected, strict=True
+    ):
+        result = evaluate(
+            crowds, [plan(users, 10, scenario, 1000 + i) for i, users in enumerate(crowds)], scenario
+        )
         ours = [result.sum_rate.mean() / 1e6, result.satisfaction.mean(), result.utility.mean()]
         assert_allclose(ours, means, rtol=tolerance)
 
@@ -40,7 +47,8 @@ def test_the_papers_bounds():
 
 
 @pytest.mark.parametrize(
-    ("gbs", "count"), [((100, 250), 2), ((300, 50), 2), ((300, 300), 4), ((50, 50), 1), ([(50, 50), (400, 400)], 5)]
+    ("gbs", "count"),
+    [((100, 250), 2), ((300, 50), 2), ((300, 300), 4), ((50, 50), 1), ([(50, 50), (400, 400)], 5)],
 )
 def test_eddp_cuts_at_the_ground_station_and_shares_by_largest_remainder(gbs, count):
     regions = list(partition(new_task(generate("uniform", seed=0), Scenario(gbs=gbs), 0)).values())

@@ -22,7 +22,9 @@ def credit(before: State, after: State) -> Floats:
 
 
 @kernel
-def _credit(users: Floats, present: Bools, before: Floats, after: Floats, gbs: Floats, radio: Radio) -> Floats:
+def _credit(
+    users: Floats, present: Bools, before: Floats, after: Floats, gbs: Floats, radio: Radio
+) -> Floats:
     size, k, _ = before.shape
     work, fairness = new_workspace(users.shape[1], k, len(gbs)), np.empty((size, k + 1))
     for b in range(size):

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from dbs_gym.checks import Floats
 from dbs_gym.scenario import Pair, Scenario
 
-FLEET_SIZES = (4, 5, 6, 10, 10, 10, 12, 15, 20, 30)
-USERS = (150, 3000)
+FLEET_SIZES = (1, 2, 3, 4, 4, 5, 6, 6, 10, 10, 10, 10, 10, 12, 15, 20, 30)
+USERS = (150, 2800)
 FEW_USERS = (2, 150)
 SIDE_M = (300.0, 1500.0)
 SMALL_SIDE_M = (100.0, 1000.0)
@@ -37,7 +37,9 @@ def shaped_crowd(rng: Generator, n_users: int, area: Pair) -> Floats:
     """Streets, rings, blocks, blobs and tight knots, over a thin background."""
     shapes = [_SHAPES[index] for index in rng.integers(len(_SHAPES), size=int(_log_uniform(rng, (1, 16))))]
     background = rng.choice([0.0, rng.uniform(0, 0.6)])
-    counts = rng.multinomial(n_users, [*rng.dirichlet(np.full(len(shapes), 2.0)) * (1 - background), background])
+    counts = rng.multinomial(
+        n_users, [*rng.dirichlet(np.full(len(shapes), 2.0)) * (1 - background), background]
+    )
     parts = [rng.random((counts[-1], 2)) - 0.5]
     for shape, count in zip(shapes, counts, strict=False):
         angle = rng.uniform(0, 2 * np.pi)

@@ -1,13 +1,10 @@
-"""The agent's network in torch, as a Stable-Baselines3 policy. `network` explains it."""
-
-from typing import Any
+"""The agent's network in torch, for training. `network` explains it."""
 
 import torch
-from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn
 
 from agents.features import DIRECTIONS, PER_SECTOR, SCALARS, SECTORS
-from agents.network import CLIMB, PUSH, VALUE, unrolled
+from agents.network import CLIMB, PUSH, VALUE, Weights, unrolled
 
 
 class SectorNetwork(nn.Module):
@@ -20,11 +17,15 @@ class SectorNetwork(nn.Module):
         self.sector = nn.Parameter(torch.randn(PER_SECTOR, channels) * PER_SECTOR**-0.5)
         self.scalar = nn.Parameter(torch.randn(SCALARS, channels) * PER_SECTOR**-0.5)
         self.bias = nn.Parameter(torch.zeros(channels))
-        self.mixing = nn.Parameter(torch.randn(layers, SECTORS, channels, channels) * (SECTORS * channels) ** -0.5)
+        self.mixing = nn.ParameterList(
+            torch.randn(SECTORS * channels, channels) * (SECTORS * channels) ** -0.5 for _ in range(layers)
+        )
         self.mixing_bias = nn.Parameter(torch.zeros(layers, channels))
         self.head = nn.Parameter(torch.randn(channels, 3) * 0.01)
         self.head_bias = nn.Parameter(torch.zeros(3))
-        self.half_precision = False
+        self.half_precision = any(
+            torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16")
+        )
 
     def forward(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         split = SECTORS * PER_SECTOR
@@ -37,7 +38,9 @@ class SectorNetwork(nn.Module):
         readout = torch.zeros(SECTORS, len(self.head), 4)
         readout[..., :2] = self.head[:, PUSH, None] * torch.tensor(DIRECTIONS, dtype=torch.float32)[:, None]
         readout[..., 2:] = self.head[:, [CLIMB, VALUE]]
-        out = hidden.float() @ (readout.flatten(0, 1) / SECTORS) + nn.functional.pad(self.head_bias[1:], (2, 0))
+        out = hidden.float() @ (readout.flatten(0, 1) / SECTORS) + nn.functional.pad(
+            self.head_bias[1:], (2, 0)
+        )
         return out[:, :3], out[:, 3:]
 
     def forward_actor(self, rows: Tensor) -> Tensor:
@@ -46,15 +49,14 @@ class SectorNetwork(nn.Module):
     def forward_critic(self, rows: Tensor) -> Tensor:
         return self(rows)[1]
 
+    def weights(self) -> Weights:
+        """A copy of the tensors, as `Network` takes them."""
+        return {name: tensor.numpy().copy() for name, tensor in self.state_dict().items()}
 
-class SectorPolicy(ActorCriticPolicy):
-    """A Gaussian policy whose mean and value come straight from a `SectorNetwork`."""
 
-    def __init__(self, *args: Any, channels: int, layers: int, **kwargs: Any) -> None:
-        self._shape = channels, layers
-        super().__init__(*args, ortho_init=False, **kwargs)
-        # SB3's own heads would undo the symmetry. With no gradient, the optimiser passes over theirs.
-        self.action_net, self.value_net = nn.Identity(), nn.Identity()  # type: ignore[assignment]
-
-    def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = SectorNetwork(*self._shape)  # type: ignore[assignment]
+def torch_network(weights: Weights) -> SectorNetwork:
+    """The network with these weights."""
+    layers, channels = weights["mixing_bias"].shape
+    network = SectorNetwork(channels, layers)
+    network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+    return network

@@ -1,0 +1,48 @@
+"""`dbs-gym train`."""
+
+from typing import Any
+
+import click
+
+from agents.training import launch
+from dbs_gym.cli import options
+from dbs_gym.evaluation.jobs import open_executor
+
+
+@click.command()
+@click.option(
+    "--output", required=True, metavar="DIR", help="For the model, its checkpoint and TensorBoard's logs."
+)
+@click.option("--minutes", type=float, help="The budget in time.  [default: 5]")
+@click.option("--steps", type=options.POSITIVE, help="The budget in drone-steps, which repeats exactly.")
+@click.option(
+    "--seed", "seeds", type=options.SEED, multiple=True, default=(0,), show_default=True,
+    help="Repeat it to train several agents, in DIR/seed-N.",
+)  # fmt: skip
+@click.option(
+    "--varied", is_flag=True, help="Also train on other sizes, places and shapes, standing and moving."
+)
+@options.env_options
+@options.executor_options
+@options.resume_options
+def train(
+    output: str,
+    minutes: float | None,
+    steps: int | None,
+    seeds: tuple[int, ...],
+    varied: bool,
+    jobs: int,
+    scheduler: str | None,
+    resume: bool,
+    overwrite: bool,
+    **env: Any,
+) -> None:
+    """Train an agent: it imitates search, and then PPO improves it."""
+    task = options.task_of(**env)
+    with open_executor(jobs, scheduler) as executor:
+        folders = launch.train(
+            output, minutes=minutes, steps=steps, seed=seeds, varied=varied, resume=resume,
+            overwrite=overwrite, executor=executor, progress=True, **task,
+        )  # fmt: skip
+    for folder in folders:
+        click.echo(folder)

@@ -1,0 +1,67 @@
+"""A trained model on disk: plain tensors, and JSON that says how they were made. Loading runs no code."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from agents.network import Weights, weight_shapes
+from dbs_gym.errors import InputError
+from dbs_gym.storage import check_version, replacing, write_text
+
+FORMAT_VERSION = 1
+"""It also fixes the features and the network that the weights belong to."""
+CARD, WEIGHTS = "model.json", "weights.safetensors"
+
+Card = dict[str, Any]
+
+
+def save_model(folder: Path, weights: Weights, card: Card) -> None:
+    """Write both files."""
+    save_tensors(folder / WEIGHTS, weights)
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value)}"
+        for key, value in ({"version": FORMAT_VERSION} | card).items()
+    ]
+    write_text(folder / CARD, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load_model(folder: Path) -> tuple[Weights, Card]:
+    """Read a model's folder, or say what is wrong with it."""
+    try:
+        card = json.loads((folder / CARD).read_text(encoding="utf-8"))
+        version, shapes = card["version"], weight_shapes(card["recipe"]["channels"], card["recipe"]["layers"])
+    except OSError as error:
+        raise InputError(
+            f"{folder} is not a trained model: cannot read its {CARD} ({error.strerror}). "
+            "A model is a folder that `dbs-gym train` wrote, or a Stable-Baselines3 .zip"
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / CARD} is truncated, or is not the card of a dbs-gym model") from None
+    check_version(folder / CARD, version, FORMAT_VERSION)
+    weights = load_tensors(folder / WEIGHTS)
+    fitting = {name: array.shape for name, array in weights.items()} == shapes
+    if not (fitting and all(np.isfinite(array).all() for array in weights.values())):
+        raise InputError(f"{folder / WEIGHTS} does not hold finite weights for the network in {CARD}")
+    return weights, card
+
+
+def save_tensors(path: Path, tensors: dict[str, Any]) -> None:
+    """Write all the tensors, or leave the file as it was."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(
+            safetensors.numpy.save({name: np.ascontiguousarray(a) for name, a in tensors.items()})
+        )
+
+
+def load_tensors(path: Path) -> dict[str, Any]:
+    """Read a safetensors file."""
+    try:
+        return safetensors.numpy.load(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (SafetensorError, KeyError, TypeError):
+        raise InputError(f"{path} is truncated, or is not a file of dbs-gym's tensors") from None

@@ -1,0 +1,83 @@
+"""Trained networks as policies. They need no torch."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.features import features
+from agents.model_files import CARD, WEIGHTS, load_model
+from agents.network import Network, Singles, action_of
+from dbs_gym.scenario import Pair, Scenario
+from dbs_gym.state import State
+
+SHIPPED = Path(__file__).with_name("weights")
+
+FAR = 1.5
+"""A size this many times past what an agent was trained on gets a warning."""
+_NOT_RADIO = {"area", "gbs", "fading", "target_satisfaction", "max_drones"}
+
+
+def act(network: Network, state: State) -> Singles:
+    """One pass of the network: the action for a State, or for a batch of them."""
+    return action_of(network(features(state))).reshape(state.drones.shape)
+
+
+class Agent:
+    """The model in a folder that `dbs-gym train` wrote."""
+
+    def __init__(self, folder: Path) -> None:
+        weights, self._card = load_model(folder.parent if folder.name in (CARD, WEIGHTS) else folder)
+        self._network = Network(weights)
+
+    def reset(self, seed: int | None = None) -> None:
+        pass
+
+    def act(self, state: State) -> Singles:
+        return act(self._network, state)
+
+    def caveats(self, state: State) -> list[str]:
+        """A warning if the task is far from those of the training."""
+        scenario, trained = state.scenario, Scenario(**self._card["task"]["scenario"])
+        far = [
+            f"{name} = {value} (trained on {getattr(trained, name)})"
+            for name, value in vars(scenario).items()
+            if name not in _NOT_RADIO and value != getattr(trained, name)
+        ]
+        sizes = _sizes(int(state.present.sum()), max(len(state.drones), 1), scenario.area)
+        for name, (low, high) in self._card["ranges"].items():
+            if not low / FAR <= sizes[name] <= high * FAR:
+                far.append(f"{sizes[name]:,} {name} (trained on {low:,} to {high:,})")
+        return (
+            [f"this is far from what the agent was trained on: {'; '.join(far)}. Try --policy search"]
+            if far
+            else []
+        )
+
+
+class PPO:
+    """The shipped agents: one for each interference mode, for standing and moving crowds of any size."""
+
+    def reset(self, seed: int | None = None) -> None:
+        pass
+
+    def act(self, state: State) -> Singles:
+        return _shipped(state.scenario.interference).act(state)
+
+    def caveats(self, state: State) -> list[str]:
+        return _shipped(state.scenario.interference).caveats(state)
+
+
+def trained_ranges(tasks: Sequence[tuple[int, int, Pair]]) -> dict[str, Any]:
+    """The least and greatest sizes among tasks, each given as (users, drones, area)."""
+    sizes = [_sizes(*task) for task in tasks]
+    return {name: [min(size[name] for size in sizes), max(size[name] for size in sizes)] for name in sizes[0]}
+
+
+def _sizes(n_users: int, n_drones: int, area: Pair) -> dict[str, int]:
+    return {"users": n_users, "drones": n_drones, "m on the longer side": round(max(area))}
+
+
+@functools.cache
+def _shipped(interference: str) -> Agent:
+    return Agent(SHIPPED / interference)

@@ -1,0 +1,1 @@
+"""Training: plans from search, their imitation, and then PPO."""

@@ -1,0 +1,76 @@
+"""All that a run needs to go on after a stop, in one file that is replaced whole."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.model_files import load_tensors, save_tensors
+from agents.network import Weights
+from agents.training.lessons import Lesson
+from agents.training.recipe import SHARES
+from dbs_gym.errors import InputError
+from dbs_gym.scenario import Scenario
+from dbs_gym.storage import check_version
+
+FORMAT_VERSION = 1
+CHECKPOINT = "checkpoint.safetensors"
+
+_PLAIN = ("settings", "seconds", "counts", "curve")
+
+
+@dataclass
+class Checkpoint:
+    """The optimisers' moments are not kept: they recover within a few updates."""
+
+    settings: dict[str, Any]
+    seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(SHARES, 0.0))
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(SHARES, 0))
+    curve: list[tuple[int, float]] = field(default_factory=list)
+    """Drone-steps, and the mean utility on the tuning crowds at that point."""
+    lessons: list[Lesson] = field(default_factory=list)
+    weights: Weights = field(default_factory=dict)
+    anchor: Weights = field(default_factory=dict)
+    """The weights as imitation left them."""
+
+    @property
+    def steps(self) -> int:
+        """Drone-steps so far."""
+        return self.counts["imitation"] + self.counts["ppo"]
+
+
+def save_checkpoint(folder: Path, run: Checkpoint) -> None:
+    """Write the checkpoint file."""
+    plain = {"version": FORMAT_VERSION} | {name: getattr(run, name) for name in _PLAIN}
+    plain["sites"] = [(lesson.scenario.area, lesson.scenario.gbs) for lesson in run.lessons]
+    tensors = {"json": np.frombuffer(json.dumps(plain).encode(), np.uint8)}
+    for part in ("weights", "anchor"):
+        tensors |= {f"{part}/{name}": array for name, array in getattr(run, part).items()}
+    for index, lesson in enumerate(run.lessons):
+        tensors |= {f"users/{index}": lesson.users, f"plan/{index}": lesson.plan}
+    save_tensors(folder / CHECKPOINT, tensors)
+
+
+def load_checkpoint(folder: Path) -> Checkpoint | None:
+    """The checkpoint in a folder, if there is one."""
+    path = folder / CHECKPOINT
+    if not path.exists():
+        return None
+    tensors = load_tensors(path)
+    try:
+        plain = json.loads(tensors["json"].tobytes())
+        check_version(path, plain["version"], FORMAT_VERSION)
+        run = Checkpoint(**{name: plain[name] for name in _PLAIN})
+        radio = Scenario(**run.settings["task"]["scenario"])
+        for index, (area, gbs) in enumerate(plain["sites"]):
+            site = radio.replace(area=area, gbs=gbs)
+            run.lessons.append(Lesson(tensors[f"users/{index}"], tensors[f"plan/{index}"], site))
+    except (KeyError, TypeError, json.JSONDecodeError):
+        raise InputError(f"{path} is not a dbs-gym checkpoint") from None
+    for key, array in tensors.items():
+        part, _, name = key.partition("/")
+        if part in ("weights", "anchor"):
+            getattr(run, part)[name] = array
+    return run

@@ -1,0 +1,87 @@
+"""Stage 1: crowds with the plans that `search` finds for them, and the exercises that these give.
+
+An exercise shows the agent the plan with noise on it, and asks for the move back. The noise starts
+as wide as a disc and shrinks as the clock runs. A network that learns this, flown from any start,
+first settles how the fleet shares the crowd and then fits the edges of the discs.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from agents.features import MOVING_CLOCK, SETTLING_STEPS, features_of
+from agents.network import Singles
+from baselines.policies import matched
+from baselines.search import default_budget, search
+from baselines.task import new_task, with_spares
+from dbs_gym.checks import Floats
+from dbs_gym.envs.flight import REACH_M, action_towards, flight_box, random_start
+from dbs_gym.envs.world import World
+from dbs_gym.errors import DBSWarning
+from dbs_gym.scenario import Scenario
+
+APPROACH_STEPS = 8
+"""In these first steps an exercise lies on the way from a random start to the plan."""
+NOISE = (1.0, 0.01)
+"""After the approach and at the end, as a share of about a disc's radius."""
+ROWS_PER_LESSON = 40
+
+_UTILITY = {"utility": 1.0}
+
+
+class Lesson(NamedTuple):
+    users: Floats
+    plan: Floats
+    scenario: Scenario
+
+
+def new_lesson(settings: dict[str, Any], evaluations_per_drone: int, rng: Generator) -> Lesson:
+    """Draw a crowd from an env with these settings, and search for its plan."""
+    world = World(1, 1, **settings)
+    world.reset([rng], {})
+    task, k = new_task(world.state.users[0, world.state.present[0]], world.scenario, rng), world.n_drones
+    budget = min(evaluations_per_drone * k, default_budget(task, k, _UTILITY))
+    with warnings.catch_warnings(action="ignore", category=DBSWarning):
+        plan = with_spares(task, k, lambda count: search(task, count, None, _UTILITY, budget))
+    return Lesson(task.users, plan, task.scenario)
+
+
+def exercises(lesson: Lesson, rng: Generator) -> tuple[Singles, Singles]:
+    """Rows of features, and the action that each should give."""
+    users, plan, scenario = _mirrored(lesson) if rng.random() < 0.5 else lesson
+    count = max(ROWS_PER_LESSON // max(len(plan), 5), 1)
+    moving = rng.random() < 0.15
+    clock = rng.integers(MOVING_CLOCK + 4 if moving else SETTLING_STEPS, size=count)
+    starts = random_start(rng.random((count, *plan.shape)), scenario)
+    targets = np.array([matched(start, plan) for start in starts])
+
+    time = clock[:, None, None]
+    flight_steps = np.maximum(
+        1.3 * abs((targets - starts) / REACH_M).max(axis=-1, keepdims=True), APPROACH_STEPS
+    )
+    drones = starts + (targets - starts) * np.minimum(time / flight_steps, 1)
+    noise = rng.normal(size=drones.shape) * _noise_level(time)
+    drones[..., :2] += noise[..., :2] * (drones[..., 2:] + 30)
+    drones[..., 2] *= np.exp(0.8 * noise[..., 2])
+    drones = np.clip(drones, *flight_box(scenario))
+
+    actions = action_towards(
+        drones, drones + (targets - drones) / (1 + np.maximum(APPROACH_STEPS - time, 0) / 1.2)
+    )
+    crowds, everyone = np.repeat(users[None], count, axis=0), np.ones((count, len(users)), bool)
+    return features_of(crowds, everyone, drones, clock, scenario, moving), actions.reshape(-1, 3)
+
+
+def _noise_level(time: Floats) -> Floats:
+    first, last = NOISE
+    settled = np.maximum(time - APPROACH_STEPS, 0) / (SETTLING_STEPS - APPROACH_STEPS)
+    return first * (last / first) ** settled * np.minimum(2 * time / APPROACH_STEPS, 1)
+
+
+def _mirrored(lesson: Lesson) -> Lesson:
+    """With x and y swapped. The network knows rotations, but not mirror images."""
+    scenario = lesson.scenario
+    swapped = scenario.replace(area=scenario.area[::-1], gbs=scenario.ground_stations[:, ::-1])
+    return Lesson(lesson.users[:, ::-1], lesson.plan[:, [1, 0, 2]], swapped)

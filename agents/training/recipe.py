@@ -1,0 +1,61 @@
+"""The settings of a training run."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.random import Generator
+
+from agents.training.curriculum import varied_task
+
+
+class Share(NamedTuple):
+    """What a stage gets of the budget, if that is in minutes and if it is in steps."""
+
+    of_minutes: float
+    of_steps: float
+
+
+SHARES = {
+    "lessons": Share(0.40, 1 / 2000),  # counted in plans, the others in drone-steps
+    "imitation": Share(0.38, 0.7),
+    "ppo": Share(0.22, 0.3),
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Exactly one of `minutes` and `steps` is set. Only a budget in steps repeats exactly."""
+
+    seed: int = 0
+    minutes: float | None = None
+    steps: int | None = None
+    varied: bool = False
+    """Whether half the tasks have other sizes, places and shapes, and whether some crowds move."""
+
+    channels: int = 48
+    layers: int = 3
+
+    evaluations_per_drone: int = 1500
+    imitation_rate: float = 8e-3
+    imitation_batch: int = 768
+
+    ppo_rate: float = 4e-4
+    ppo_batches: int = 16
+    ppo_epochs: int = 2
+    squads: int = 6
+    rollout_steps: int = 64
+    gamma: float = 0.5
+    gae_lambda: float = 0.6
+    value_weight: float = 0.1
+    log_std: float = -2.1
+    anchor_weight: float = 10.0
+    moving_anchor_share: float = 0.05
+    free_from_step: int = 52
+    """On a standing crowd, PPO shapes only the steps from this one on."""
+
+    def draw_task(self, task: dict[str, Any], rng: Generator) -> dict[str, Any]:
+        """The env settings of one lesson or squad."""
+        if not self.varied:
+            return task
+        chosen = varied_task(rng, task["scenario"]) if rng.random() < 0.5 else task
+        return chosen | {"task": "tracking" if rng.random() < 0.3 else "placement"}

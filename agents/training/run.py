@@ -1,0 +1,162 @@
+"""A training run, from top to bottom."""
+
+import functools
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from agents.model_files import save_model
+from agents.network import Network
+from agents.policy import act, trained_ranges
+from agents.training.adapter import FIRST_TRAINING_SEED, DroneSlots
+from agents.training.checkpoint import Checkpoint, save_checkpoint
+from agents.training.imitation import imitate
+from agents.training.lessons import new_lesson
+from agents.training.ppo import improve, new_ppo
+from agents.training.recipe import SHARES, Recipe
+from agents.training.torch_network import SectorNetwork, torch_network
+from dbs_gym.envs.vector import DBSVectorEnv
+from dbs_gym.evaluation.jobs import progress_bar
+from dbs_gym.versions import versions
+
+LOGS = "tensorboard"
+CHECKPOINT_EVERY_S = 20
+CURVE_POINTS = 12
+"""For each stage that changes the weights."""
+TUNING_SEED = 1_000_000
+TUNING_PAIRS = 250_000
+"""Users × drones in the tuning episodes: 50 of the default task."""
+
+Rounds = Iterator[tuple[int, dict[str, float]]]
+
+
+def run_training(
+    folder: Path, task: dict[str, Any], recipe: Recipe, run: Checkpoint, label: str | None
+) -> None:
+    """Spend what is left of each stage's budget, and keep the checkpoint and the model in `folder` up to date."""
+    rng = np.random.default_rng([FIRST_TRAINING_SEED, recipe.seed, sum(run.counts.values())])
+    draw_task = functools.partial(recipe.draw_task, task)
+
+    def lessons(progress: Callable[[], float]) -> Rounds:
+        while True:
+            run.lessons.append(new_lesson(draw_task(rng), recipe.evaluations_per_drone, rng))
+            yield 1, {}
+
+    def imitation(progress: Callable[[], float]) -> Rounds:
+        for figures in imitate(network, run.lessons, recipe, progress, rng):
+            run.weights = run.anchor = network.weights()
+            yield figures
+
+    def ppo(progress: Callable[[], float]) -> Rounds:
+        slots = DroneSlots(draw_task, recipe.squads, rng)
+        for figures in improve(new_ppo(network, torch_network(run.anchor), slots, recipe, progress)):
+            run.weights = network.weights()
+            yield figures
+
+    with _repeatable(int(rng.integers(2**32))), closing(SummaryWriter(str(folder / LOGS))) as log:
+        network = torch_network(run.weights) if run.weights else SectorNetwork(recipe.channels, recipe.layers)
+        try:
+            for stage in (lessons, imitation, ppo):
+                progress = functools.partial(_progress, run, recipe, stage.__name__)
+                rounds = _spend(run, stage.__name__, stage(progress), progress, label)
+                _follow(rounds, folder, run, task, progress, log)
+        except KeyboardInterrupt:
+            _save(folder, run)
+            raise
+
+
+def _progress(run: Checkpoint, recipe: Recipe, stage: str) -> float:
+    share = SHARES[stage]
+    if recipe.steps:
+        return min(run.counts[stage] / (share.of_steps * recipe.steps), 1.0)
+    return min(run.seconds[stage] / (share.of_minutes * 60 * (recipe.minutes or 0)), 1.0)
+
+
+def _spend(
+    run: Checkpoint, stage: str, rounds: Rounds, progress: Callable[[], float], label: str | None
+) -> Rounds:
+    """Take rounds until the stage's budget is spent. What the caller does between them counts too."""
+    shape = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}{postfix}]"
+    with progress_bar(label and f"{label} {stage}", total=1.0, initial=progress(), bar_format=shape) as bar:
+        last = time.monotonic()
+        while progress() < 1:
+            count, figures = next(rounds)
+            run.counts[stage] += count
+            run.seconds[stage] += (now := time.monotonic()) - last
+            last = now
+            yield count, figures
+            bar.set_postfix({"utility": run.curve[-1][1]} if run.curve else {}, refresh=False)
+            bar.update(progress() - bar.n)
+
+
+def _follow(
+    rounds: Rounds,
+    folder: Path,
+    run: Checkpoint,
+    task: dict[str, Any],
+    progress: Callable[[], float],
+    log: SummaryWriter,
+) -> None:
+    """Log each round, and now and then score the weights and save."""
+    saved_at, point = time.monotonic(), int(progress() * CURVE_POINTS)
+    for _, figures in rounds:
+        if figures and point < (point := int(progress() * CURVE_POINTS)):
+            run.curve.append((run.steps, round(_tuning_utility(Network(run.weights), task, run), 4)))
+            figures["tuning/utility"] = run.curve[-1][1]
+        for name, value in figures.items():
+            log.add_scalar(name, value, run.steps)
+        if time.monotonic() - saved_at > CHECKPOINT_EVERY_S:
+            _save(folder, run)
+            saved_at = time.monotonic()
+    _save(folder, run)
+
+
+def _tuning_utility(network: Network, task: dict[str, Any], run: Checkpoint) -> float:
+    """The task's own score, on crowds that are never trained on."""
+    pairs = run.settings["task"]["n_users"] * task["n_drones"]
+    envs = DBSVectorEnv(int(np.clip(TUNING_PAIRS // pairs, 1, 50)), observation="state", **task)
+    envs.reset(seed=TUNING_SEED)
+    utility = [
+        envs.step(act(network, envs.state))[4]["utility"].mean() for _ in range(envs.max_episode_steps)
+    ]
+    return float(np.mean(utility) if envs.state.moving else utility[-1])
+
+
+def _save(folder: Path, run: Checkpoint) -> None:
+    save_checkpoint(folder, run)
+    if run.weights:
+        card = run.settings | {
+            "steps": run.steps,
+            "counts": run.counts,
+            "minutes": round(sum(run.seconds.values()) / 60, 1),
+            "ranges": trained_ranges(
+                [(len(users), len(plan), site.area) for users, plan, site in run.lessons]
+            ),
+            "versions": versions("torch", "stable-baselines3"),
+            "curve": run.curve,
+        }
+        save_model(folder, run.weights, card)
+
+
+@contextmanager
+def _repeatable(seed: int) -> Iterator[None]:
+    """Seed torch, and NumPy's global generator, which shuffles SB3's batches; restore both afterwards.
+
+    On one thread the weights do not depend on the number of cores, and this network is no slower.
+    """
+    threads, shuffler = torch.get_num_threads(), np.random.get_state()  # noqa: NPY002
+    with torch.random.fork_rng(devices=[]):
+        torch.set_num_threads(1)
+        torch.manual_seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+            np.random.set_state(shuffler)  # noqa: NPY002
