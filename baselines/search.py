@@ -17,8 +17,8 @@ MOST_PAIRS = 2e9
 """Links between a user and a drone that a default plan may visit, over all its evaluations."""
 FUNCTION_BUDGET = 5_000
 
-HEAT = 0.15
-WARM_HEAT = 0.02
+HEAT = 0.07
+WARM_HEAT = 0.015
 WARM_SHARE = 0.05
 """Of the budget, for planning again on a moving crowd."""
 TRIAL_SHARE = 0.25

@@ -16,9 +16,9 @@ class Share(NamedTuple):
 
 
 SHARES = {
-    "lessons": Share(0.40, 1 / 2000),  # counted in plans, the others in drone-steps
-    "imitation": Share(0.38, 0.7),
-    "ppo": Share(0.22, 0.3),
+    "lessons": Share(0.36, 1 / 1800),  # counted in plans, the others in drone-steps
+    "imitation": Share(0.52, 0.85),
+    "ppo": Share(0.12, 0.15),
 }
 
 
