@@ -8,7 +8,7 @@ from numba.extending import overload
 from numpy.random import Generator
 
 from dbs_gym.checks import Bools, Floats, read_only
-from dbs_gym.compiled import kernel, step
+from dbs_gym.compiled import in_numpy, kernel, step
 from dbs_gym.envs.flight import flight_box
 from dbs_gym.envs.rewards import TERMS, Reward, reward_of, term_values
 from dbs_gym.physics.layout import load_layout, serve
@@ -65,7 +65,7 @@ def anneal(
         return reward_of(objective, still_state(users, layout, unfaded))
 
     unfaded = scenario.replace(fading=False)
-    return _anneal.py_func(problem, score, drones.copy(), budget, heat, rng)  # type: ignore[attr-defined]
+    return in_numpy(_anneal)(problem, score, drones.copy(), budget, heat, rng)
 
 
 @kernel

@@ -38,6 +38,11 @@ def scalar(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def in_numpy(compiled: Callable[..., Any]) -> Callable[..., Any]:
+    """The Python function behind a compiled one: the same formula, for arrays or Python objects."""
+    return cast(Any, compiled).py_func
+
+
 def _compile(function: F, **options: Any) -> F:
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": True} | options
     # Numba names the cache file after the function, and misses a change in a callee's file.

@@ -1,6 +1,5 @@
 """`place`: one placement for one crowd."""
 
-import functools
 import warnings
 from collections import deque
 from dataclasses import dataclass
@@ -98,7 +97,7 @@ def place(
     _warn_of_unreachable_users(crowd, fitted, count or 1)
 
     with blaming(policy_name(policy), whole("seed", seed)):
-        layout = _layout(planner, crowd, count, fitted.replace(fading=False), seed)
+        layout = layout_by(planner, crowd.users, count, fitted.replace(fading=False), seed)
     state = still_state(crowd.users, positions("the planned drones", layout, 3), fitted, seed)
     for caveat in planner.caveats(state) if hasattr(planner, "caveats") else ():
         warnings.warn(caveat, DBSWarning, 2)
@@ -109,20 +108,20 @@ def place(
     return Plan(policy_name(policy), read_only(drones), state, crowd)
 
 
-def _layout(policy: Policy, crowd: Crowd, count: int | None, scenario: Scenario, seed: int) -> Floats:
+def layout_by(policy: Policy, users: Floats, count: int | None, scenario: Scenario, seed: int) -> Floats:
+    """A policy's plan if it has one, or else where an episode's flight ends."""
     policy.reset(seed)
     if count is None:
         if hasattr(policy, "plan_fewest"):
-            return policy.plan_fewest(crowd.users, scenario)
-        return bisect_fleet(
-            functools.partial(_layout, policy, crowd, scenario=scenario, seed=seed), crowd.users, scenario
-        )
+            return policy.plan_fewest(users, scenario)
+        return bisect_fleet(lambda k: layout_by(policy, users, k, scenario, seed), users, scenario)
     if count == 0:
         return NO_DRONES
     if hasattr(policy, "plan"):
-        return policy.plan(crowd.users, count, scenario)
-    flight = fly_episode(policy, seed, crowd=crowd, n_drones=count, scenario=scenario)
-    return deque(flight, maxlen=1)[0].drones
+        return policy.plan(users, count, scenario)
+    return deque(fly_episode(policy, seed, crowd=users, n_drones=count, scenario=scenario), maxlen=1)[
+        0
+    ].drones
 
 
 def _warn_of_unreachable_users(crowd: Crowd, scenario: Scenario, n_drones: int) -> None:

@@ -1,8 +1,10 @@
 """Writing files so that an interruption or a full disk never leaves half of one."""
 
+import csv
+import io
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -31,6 +33,24 @@ def write_text(path: PathLike, text: str) -> None:
     """Write all of `text` as UTF-8, or leave `path` as it was."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, object]], version: int) -> None:
+    """Write rows under the names that any of them has, with the format's version in the last column."""
+    text, names = io.StringIO(), dict.fromkeys(name for row in rows for name in row)
+    writer = csv.DictWriter(text, [*names, "format_version"], lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({name: _inert(value) for name, value in row.items()} | {"format_version": version})
+    write_text(path, text.getvalue())
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula."""
+    formula = isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
+    )
+    return f"'{value}" if formula else value
 
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:

@@ -1,7 +1,5 @@
 """A plan as a file for a GIS (GeoJSON) or a spreadsheet (CSV)."""
 
-import csv
-import io
 import json
 import warnings
 from collections.abc import Mapping
@@ -13,7 +11,7 @@ import numpy as np
 
 from dbs_gym.crowds.frame import Floats, Frame, as_lonlat, wrapped
 from dbs_gym.errors import DBSWarning, InputError
-from dbs_gym.storage import PathLike, check_writable, write_text
+from dbs_gym.storage import PathLike, check_writable, write_csv, write_text
 
 FORMAT_VERSION = 1
 SUFFIXES = (".geojson", ".json", ".csv")
@@ -34,7 +32,7 @@ def write_plan(path: PathLike, summary: Mapping[str, Any], frame: Frame) -> None
     """Write the summary that `place --json` prints, whose x and y are in the file's coordinates."""
     check_output(path)
     if Path(path).suffix.lower() == ".csv":
-        write_text(path, _csv(summary))
+        write_csv(path, _rows(summary), FORMAT_VERSION)
         return
     if frame.crs is None:
         warnings.warn(
@@ -46,15 +44,12 @@ def write_plan(path: PathLike, summary: Mapping[str, Any], frame: Frame) -> None
     write_text(path, json.dumps(_geojson(summary, frame), allow_nan=False) + "\n")
 
 
-def _csv(summary: Mapping[str, Any]) -> str:
-    text = io.StringIO()
-    fields = ("kind", "index", "x", "y", *DRONE_FIELDS, "format_version")
-    writer = csv.DictWriter(text, fields, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    for kind, stations in (("drone", summary["drones"]), ("gbs", summary["gbs"])):
-        for index, station in enumerate(stations):
-            writer.writerow({**station, "kind": kind, "index": index, "format_version": FORMAT_VERSION})
-    return text.getvalue()
+def _rows(summary: Mapping[str, Any]) -> list[Json]:
+    return [
+        {"kind": kind, "index": index} | {field: station.get(field) for field in ("x", "y", *DRONE_FIELDS)}
+        for kind, stations in (("drone", summary["drones"]), ("gbs", summary["gbs"]))
+        for index, station in enumerate(stations)
+    ]
 
 
 def _geojson(summary: Mapping[str, Any], frame: Frame) -> Json:

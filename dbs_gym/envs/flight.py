@@ -44,7 +44,7 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
     array = floats("the action", actions)
     if array.shape != shape:
         raise InputError(f"the action must have shape {shape}, not {array.shape}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # `all` takes a microsecond more
         raise InputError("the action holds NaN or infinity; it must be finite, from -1 to 1")
     return array
 

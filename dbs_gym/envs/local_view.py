@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from dbs_gym.checks import Bools, Floats, Ints
 from dbs_gym.compiled import kernel, over_batch, scalar, step
 from dbs_gym.physics.layout import count_present
-from dbs_gym.physics.radio import Radio, radio_of
-from dbs_gym.physics.vector_math import ZERO, f32, larger, smaller
-from dbs_gym.physics.workspace import LANES, NOBODY, Singles
+from dbs_gym.physics.radio import radio_of
+from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, smaller
+from dbs_gym.physics.workspace import NOBODY, Singles, aligned_rows, padded
 from dbs_gym.scenario import Pair
 from dbs_gym.state import State
 
@@ -20,6 +20,7 @@ WIDTH = NEIGHBOURS_AT + NEIGHBOURS * PER_NEIGHBOUR
 BOUND = 5.0
 
 _ABSENT = -2
+_TALLIES, _TALLY_SIZE = 4, BINS + 8  # the absent fall in a spare bin past the last
 _LENGTH_M = 200.0
 _EFFICIENCY = 10.0
 """A typical spectral efficiency, to bring rates near 1."""
@@ -31,7 +32,7 @@ def local_view(state: State, threads: int = 1) -> NDArray[np.float32]:
     view = np.empty((*state.drones.shape[:2], WIDTH), np.float32)
     over_batch(
         _fill, len(view), threads, view, state.users, state.present, state.drones, result.serving,
-        result.station_rate, result.n_served, result.linked, gbs, radio, state.scenario.area,
+        result.station_rate, result.n_served, result.linked, gbs, radio.radius_per_altitude, radio.bandwidth_hz, state.scenario.area,
     )  # fmt: skip
     return view
 
@@ -49,34 +50,36 @@ def _fill(
     load: Ints,
     linked: Bools,
     gbs: Floats,
-    radio: Radio,
+    slope: float,
+    bandwidth_hz: float,
     area: Pair,
 ) -> None:
-    k, padded = drones.shape[1], -(-users.shape[1] // LANES) * LANES
-    x, y = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
-    station, bins = np.full(padded, _ABSENT, np.int32), np.empty(padded, np.uint32)
-    counts, gaps = np.empty(2 * BINS, np.int32), np.empty(k)
+    k, bins = drones.shape[1], aligned_rows(1, padded(users.shape[1]), np.uint32)[0]
+    crowd = aligned_rows(3, len(bins), np.float32)
+    crowd[:] = _ABSENT
+    x, y, station = crowd[0], crowd[1], crowd[2]
+    counts, gaps = np.empty(_TALLIES * _TALLY_SIZE, np.int32), np.empty(k)
     for b in range(first, last):
         _unpack(x, y, station, users[b], present[b], serving[b])
         fair_load = max(count_present(present[b]), 1) / k
-        units = (1 / _LENGTH_M, 1 / (_EFFICIENCY * radio.bandwidth_hz), 1 / fair_load)
+        units = (1 / _LENGTH_M, 1 / (_EFFICIENCY * bandwidth_hz), 1 / fair_load)
         fleet = (drones[b], rate[b], load[b])
         mean_rate, satisfaction = rate[b].sum() / k * units[1], load[b].sum() / k * units[2]
         for j in range(k):
             row = view[b, j]
-            _bin_users(bins, x, y, station, drones[b], j, radio.radius_per_altitude)
+            _bin_users(bins, x, y, station, drones[b], j, slope)
             _histogram(row, counts, bins, fair_load)
             row[FLEET_AT], row[FLEET_AT + 1] = mean_rate, satisfaction
             _describe(row, OWN_AT, fleet, j, units)
             row[OWN_AT + 3] = linked[b, j]
             _bearings(row, OWN_AT + 4, drones[b], j, gbs, area)
-            _neighbours(row, gaps, fleet, j, units, radio.radius_per_altitude)
+            _neighbours(row, gaps, fleet, j, units, slope)
             for column in range(WIDTH):
                 row[column] = smaller(larger(row[column], f32(-BOUND)), f32(BOUND))
 
 
 @step
-def _unpack(x: Singles, y: Singles, station: Ints, users: Floats, present: Bools, serving: Ints) -> None:
+def _unpack(x: Singles, y: Singles, station: Singles, users: Floats, present: Bools, serving: Ints) -> None:
     flat = users.reshape(-1)
     for i in range(len(present)):
         x[i], y[i], server = flat[2 * i], flat[2 * i + 1], serving[i]
@@ -85,37 +88,49 @@ def _unpack(x: Singles, y: Singles, station: Ints, users: Floats, present: Bools
 
 @step
 def _bin_users(
-    bins: Ints, x: Singles, y: Singles, station: Ints, drones: Floats, j: int, slope: float
+    bins: Ints, x: Singles, y: Singles, station: Singles, drones: Floats, j: int, slope: float
 ) -> None:
-    """Each user's bin. This vectorises, so it is kept apart from the counting, which cannot."""
+    """Each user's bin. This vectorises, so it is kept apart from the counting, which cannot.
+
+    It counts in float32, since Numba would widen integers to 64 bits and halve the lanes.
+    """
     centre_x, centre_y, radius = f32(drones[j, 0]), f32(drones[j, 1]), drones[j, 2] * slope + 0.002
-    edges = f32(0.7 * radius) ** 2, f32(radius) ** 2, f32(radius + 20) ** 2, f32(radius + 80) ** 2
+    own, edges = (
+        f32(j),
+        (f32(0.7 * radius) ** 2, f32(radius) ** 2, f32(radius + 20) ** 2, f32(radius + 80) ** 2),
+    )
     for i in range(len(x)):
         dx, dy, server = x[i] - centre_x, y[i] - centre_y, station[i]
         distance2 = dx * dx + dy * dy
-        ring = (
-            (distance2 > edges[0]) + (distance2 > edges[1]) + (distance2 > edges[2]) + (distance2 > edges[3])
-        )
-        kind = MINE if server == j else UNSERVED if server == NOBODY else OTHERS
-        bins[i] = BINS if server == _ABSENT else (kind * RINGS + ring) * SECTORS + _octant(dx, dy)
+        ring = ZERO
+        for edge2 in edges:
+            ring += ONE if distance2 > edge2 else ZERO
+        kind = f32(MINE) if server == own else f32(UNSERVED) if server == f32(NOBODY) else f32(OTHERS)
+        place = (kind * f32(RINGS) + ring) * f32(SECTORS) + _octant(dx, dy)
+        bins[i] = np.int32(f32(BINS) if server == f32(_ABSENT) else place)
 
 
 @scalar
-def _octant(dx: float, dy: float) -> int:
+def _octant(dx: float, dy: float) -> float:
     """0 to 7, anticlockwise from east. Each mirror image reverses the count."""
-    octant = np.int32(abs(dy) > abs(dx))
-    octant = 3 - octant if dx < ZERO else octant
-    return 7 - octant if dy < ZERO else octant
+    octant = ONE if abs(dy) > abs(dx) else ZERO
+    octant = f32(3) - octant if dx < ZERO else octant
+    return f32(7) - octant if dy < ZERO else octant
 
 
 @step
 def _histogram(row: Singles, counts: Ints, bins: Ints, fair_load: float) -> None:
-    for n in range(BINS):
+    """Users take turns among several tallies, so that two in one bin need not wait for each other."""
+    for n in range(len(counts)):
         counts[n] = 0
-    for i in range(len(bins)):
-        counts[bins[i]] += 1
+    for i in range(len(bins) // _TALLIES):
+        for tally in range(_TALLIES):
+            counts[bins[i * _TALLIES + tally] + np.uint32(tally * _TALLY_SIZE)] += 1
     for n in range(BINS):
-        row[n] = np.sqrt(f32(counts[n]) * f32(1 / fair_load))
+        count = ZERO
+        for tally in range(_TALLIES):
+            count += f32(counts[tally * _TALLY_SIZE + n])
+        row[n] = np.sqrt(count * f32(1 / fair_load))
 
 
 @scalar

@@ -12,9 +12,10 @@ from pettingzoo import ParallelEnv
 
 from dbs_gym.checks import Floats, whole
 from dbs_gym.envs.flight import checked_actions
+from dbs_gym.envs.info import single_info
 from dbs_gym.envs.observations import OBSERVATIONS, observe
 from dbs_gym.envs.rewards import reward_of
-from dbs_gym.envs.world import World, info_of
+from dbs_gym.envs.world import World
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.state import State, state_at
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
@@ -107,7 +108,7 @@ class DBSParallelEnv(ParallelEnv):
         observations = {
             agent: view[j] if self._by_row else view.copy() for j, agent in enumerate(self.agents)
         }
-        info = info_of(state)
+        info = single_info(self._world.state)
         return observations, {
             agent: info | {"reward_terms": dict(info["reward_terms"])} for agent in self.agents
         }

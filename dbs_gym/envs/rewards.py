@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dbs_gym.checks import number
-from dbs_gym.compiled import scalar
+from dbs_gym.compiled import in_numpy, scalar
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.state import State, state_at
 
@@ -27,17 +27,15 @@ def term_values(
     return utility, sum_rate, satisfaction, sum_rate * met * met * met, energy_j / 1e3, separation_m / 1e3
 
 
+def reward_inputs(state: State) -> tuple[Any, ...]:
+    """The figures that `term_values` takes."""
+    result = state.result
+    return result.sum_rate, result.satisfaction, result.utility, state.energy_j, state.min_separation_m
+
+
 def reward_terms(state: State) -> dict[str, Any]:
     """Every term, before its weight."""
-    result = state.result
-    values = term_values.py_func(  # type: ignore[attr-defined]
-        result.sum_rate,
-        result.satisfaction,
-        result.utility,
-        state.energy_j,
-        state.min_separation_m,
-        state.scenario.target_satisfaction,
-    )
+    values = in_numpy(term_values)(*reward_inputs(state), state.scenario.target_satisfaction)
     return dict(zip(TERMS, values, strict=True))
 
 

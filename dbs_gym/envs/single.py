@@ -6,8 +6,9 @@ import gymnasium as gym
 from numpy.typing import NDArray
 
 from dbs_gym.envs.flight import checked_actions
+from dbs_gym.envs.info import single_info
 from dbs_gym.envs.rewards import reward_of
-from dbs_gym.envs.world import World, info_of
+from dbs_gym.envs.world import World
 from dbs_gym.scenario import Scenario
 from dbs_gym.state import State, state_at
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
@@ -55,14 +56,14 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
         """Start an episode. `options` may give the `"users"`, (N, 2), and the `"drones"`, (k, 3)."""
         super().reset(seed=seed)
         self._world.reset([self.np_random], options or {})
-        observation, _, info = self._report()
-        return observation, info
+        return self._report()
 
     def step(self, action: NDArray[Any]) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         """Fly for 2 s. An episode never terminates; `gym.make` adds the time limit."""
         self._world.step(checked_actions(action, (self._world.n_drones, 3))[None])
-        observation, reward, info = self._report()
-        return observation, reward, False, False, info
+        observation, info = self._report()
+        reward = reward_of(self._world.reward, self._world.state, info["reward_terms"])
+        return observation, reward if isinstance(reward, float) else reward.item(), False, False, info
 
     def render(self) -> Any:
         """The present frame, for `"rgb_array"`."""
@@ -71,12 +72,7 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
     def close(self) -> None:
         self._screen.close()
 
-    def _report(self) -> tuple[NDArray[Any], float, dict[str, Any]]:
-        state = self.state
-        info = info_of(state)
-        self._screen.follow(state)
-        return (
-            self._world.observe()[0],
-            float(reward_of(self._world.reward, state, info["reward_terms"])),
-            info,
-        )
+    def _report(self) -> tuple[NDArray[Any], dict[str, Any]]:
+        if self.render_mode:
+            self._screen.follow(self.state)
+        return self._world.observe()[0], single_info(self._world.state)

@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 
 from dbs_gym.checks import Bools, whole
 from dbs_gym.envs.flight import checked_actions
-from dbs_gym.envs.rewards import reward_of, reward_terms
-from dbs_gym.envs.world import World, figures_of
+from dbs_gym.envs.info import Info, batch_info
+from dbs_gym.envs.rewards import reward_of
+from dbs_gym.envs.world import World
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario
 from dbs_gym.state import State, state_at
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
-
-Info = dict[str, Any]
 
 
 class DBSVectorEnv(VectorEnv[Any, Any, Any]):
@@ -76,18 +75,20 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} {mask.shape}")
         self._world.reset(self._seeded(seed, mask), options, mask)
-        return self._world.observe(), self._info(reward_terms(self.state), mask)
+        return self._observe(), _with_masks(batch_info(self.state), mask)
 
     def step(self, actions: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], Bools, Bools, Info]:
         """Fly all fleets for 2 s."""
         world, mode = self._world, self.metadata["autoreset_mode"]
         restart = self._timed_out() & (mode is AutoresetMode.NEXT_STEP)
         world.step(checked_actions(actions, (self.num_envs, world.n_drones, 3)), restart)
-        terms, truncated = reward_terms(self.state), self._timed_out()
-        rewards = np.where(restart, 0.0, reward_of(world.reward, self.state, terms))
-        observations, info = world.observe(), self._info(terms, np.ones(self.num_envs, bool))
+        info, truncated = batch_info(self.state), self._timed_out()
+        rewards = np.where(restart, 0.0, reward_of(world.reward, self.state, info["reward_terms"]))
+        observations = self._observe()
         if mode is AutoresetMode.SAME_STEP and truncated.any():
-            observations, info = self._reset_now(observations, terms, truncated)
+            observations, info = self._reset_now(observations, info, truncated)
+        else:
+            info = _with_masks(info, np.ones(self.num_envs, bool))
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def render(self) -> Any:
@@ -97,14 +98,14 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
     def _timed_out(self) -> Bools:
         return self.state.step >= self.max_episode_steps
 
-    def _reset_now(self, last: NDArray[Any], terms: Info, ended: Bools) -> tuple[NDArray[Any], Info]:
+    def _reset_now(self, last: NDArray[Any], info: Info, ended: Bools) -> tuple[NDArray[Any], Info]:
         final = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended):
             final[env] = last[env]
-        finals = {"final_obs": final, "final_info": self._info(terms, ended)}
+        finals = {"final_obs": final, "final_info": _with_masks(info, ended)}
         self._world.reset(self._world.rngs, {}, ended)
-        info = self._info(reward_terms(self.state), np.ones(self.num_envs, bool))
-        return self._world.observe(), info | _with_masks(finals, ended)
+        info = _with_masks(batch_info(self.state), np.ones(self.num_envs, bool))
+        return self._observe(), info | finals | {f"_{key}": ended.copy() for key in finals}
 
     def _seeded(self, seed: int | Sequence[int | None] | None, mask: Bools) -> list[Generator]:
         seeds: Sequence[int | None]
@@ -123,13 +124,16 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
             for env, new in enumerate(seeds)
         ]
 
-    def _info(self, terms: Info, mask: Bools) -> Info:
+    def _observe(self) -> NDArray[Any]:
         for env, screen in enumerate(self._screens):
             screen.follow(state_at(self.state, env))
-        return _with_masks(figures_of(self.state) | {"reward_terms": _with_masks(terms, mask)}, mask)
+        return self._world.observe()
 
 
-def _with_masks(entries: Info, mask: Bools) -> Info:
+def _with_masks(info: Info, mask: Bools) -> Info:
     """Gymnasium's form of a batched info: fresh arrays, and `_key` saying which envs have `key`."""
-    masks = {f"_{key}": mask.copy() for key in entries}
-    return {key: value.copy() for key, value in entries.items()} | masks
+    fresh = {
+        key: _with_masks(value, mask) if isinstance(value, dict) else value.copy()
+        for key, value in info.items()
+    }
+    return fresh | {f"_{key}": mask.copy() for key in info}

@@ -10,12 +10,12 @@ from gymnasium.spaces import Box
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Bools, Floats, positions, read_only, user_positions, whole
+from dbs_gym.checks import Bools, Floats, freeze, positions, read_only, user_positions, whole
 from dbs_gym.crowds.source import CrowdLike, open_source
 from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.envs.flight import STARTS, fly, min_separations_m
 from dbs_gym.envs.observations import named_observation
-from dbs_gym.envs.rewards import RewardLike, checked_reward, reward_terms
+from dbs_gym.envs.rewards import RewardLike, checked_reward
 from dbs_gym.envs.tasks import TASKS, task_name
 from dbs_gym.errors import DBSWarning, InputError, unknown
 from dbs_gym.limits import check_size
@@ -149,11 +149,10 @@ class World:
         energy_j: Floats,
         fade: Floats,
     ) -> State:
-        for array in (users, present, drones, steps, energy_j):
-            array.setflags(write=False)
+        freeze(users, present, drones, steps, energy_j)
         result = evaluate_checked(users, present, drones, self.scenario, fade, self.threads)
         separation_m = min_separations_m(drones, self.scenario.area)
-        separation_m.setflags(write=False)
+        freeze(separation_m)
         return State(
             users, present, drones, result, steps, energy_j, separation_m, self.scenario, self.crowds.moving
         )
@@ -188,20 +187,3 @@ class World:
             )
         check_inside(name, points.reshape(-1, points.shape[-1]), self.scenario)
         return np.broadcast_to(points, (self.size, *points.shape[-2:]))
-
-
-def figures_of(state: State) -> dict[str, Any]:
-    """The entries of `info`, but for the reward's terms."""
-    return {
-        "sum_rate": state.result.sum_rate,
-        "satisfaction": state.result.satisfaction,
-        "utility": state.result.utility,
-        "energy_j": state.energy_j,
-        "min_separation_m": state.min_separation_m,
-    }
-
-
-def info_of(state: State) -> dict[str, Any]:
-    """The `info` of one env, in plain floats."""
-    info: dict[str, Any] = {name: float(value) for name, value in figures_of(state).items()}
-    return info | {"reward_terms": {name: float(value) for name, value in reward_terms(state).items()}}

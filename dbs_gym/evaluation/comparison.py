@@ -1,7 +1,5 @@
 """The outcome of `compare`, and its forms: a dict, a table, CSV and a web page."""
 
-import csv
-import io
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +9,7 @@ from dbs_gym.checks import Floats
 from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record
 from dbs_gym.evaluation.statistics import mean_of, ratio_of
 from dbs_gym.evaluation.table import plain_table
-from dbs_gym.storage import PathLike, write_text
+from dbs_gym.storage import PathLike, write_csv, write_text
 from dbs_gym.versions import versions
 
 FORMAT_VERSION = 1
@@ -53,13 +51,12 @@ class Comparison:
 
     def save_csv(self, path: PathLike) -> None:
         """Write a row for each episode of each policy."""
-        text, columns = io.StringIO(), (*FIGURES, "decision_s")
-        rows = csv.writer(text)
-        rows.writerow(("policy", "seed", *columns, "version"))
-        for name, records in self._records.items():
-            for seed, record in enumerate(records, self.settings["seed"]):
-                rows.writerow((_inert(name), seed, *(record[column] for column in columns), FORMAT_VERSION))
-        write_text(path, text.getvalue())
+        rows = [
+            {"policy": name, "seed": seed} | {figure: record[figure] for figure in (*FIGURES, "decision_s")}
+            for name, records in self._records.items()
+            for seed, record in enumerate(records, self.settings["seed"])
+        ]
+        write_csv(path, rows, FORMAT_VERSION)
 
     def save_report(self, path: PathLike, command: str | None = None) -> None:
         """Write one self-contained HTML page, which quotes the `command` that repeats it."""
@@ -79,8 +76,3 @@ class Comparison:
 
 def _column(records: list[Record], figure: str) -> Floats:
     return np.array([record[figure] for record in records])
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in "\t\r" else text

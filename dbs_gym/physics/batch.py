@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Bools, Floats, positions, read_only, user_positions
+from dbs_gym.checks import Bools, Floats, freeze, positions, read_only, user_positions
 from dbs_gym.compiled import kernel, over_batch, step
 from dbs_gym.errors import InputError
 from dbs_gym.limits import check_size
@@ -92,9 +92,8 @@ def evaluate_checked(
         np.empty(per_station),
         np.empty((size, n_drones), bool),
     )
-    over_batch(_evaluate, size, threads, users, present, drones, fade, gbs, radio, figures)
-    for figure in figures:
-        figure.setflags(write=False)
+    over_batch(_evaluate, size, threads, users, present, drones, fade, gbs, radio[:], figures)
+    freeze(*figures)
     totals = figures[0]
     return Result(totals[0], totals[1], totals[2], *figures[1:])
 
@@ -108,9 +107,10 @@ def _evaluate(
     drones: Floats,
     fade: Floats,
     gbs: Floats,
-    radio: Radio,
+    constants: tuple[float, ...],
     figures: tuple[Any, ...],
 ) -> None:
+    radio = Radio(*constants)  # a named tuple would take 2 µs longer to pass in
     work = new_workspace(users.shape[1], drones.shape[1], len(gbs))
     totals = figures[0]
     for b in range(first, last):

@@ -20,7 +20,7 @@ LOG2_PER_DB = math.log2(10) / 10
 
 
 class Radio(NamedTuple):
-    """Floats only: Numba passes a tuple of one type fastest."""
+    """Floats only, so that it can travel as a plain tuple."""
 
     drone_nlos_at_1_m: float
     los_gain_log2: float

@@ -1,0 +1,1 @@
+"""The experiments of Lai, Wang and Han's simulation section. `docs/reproduction.md` reads their results."""

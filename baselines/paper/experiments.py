@@ -1,0 +1,103 @@
+"""Which rounds a run consists of, and the tables that they add up to."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.paper import trials
+from baselines.paper.trials import Row
+from dbs_gym.errors import DBSWarning
+from dbs_gym.evaluation.jobs import Job, run_jobs
+from dbs_gym.evaluation.journal import Journal
+from dbs_gym.scenario import Scenario
+
+Trial = Callable[[str, Scenario, int], list[Row]]
+
+MODES = ("overlap", "full")
+JOBS_PER_POLICY = 50
+QUICK_DIVISOR = 250
+BINS = 50
+
+
+class Experiment(NamedTuple):
+    trial: Trial
+    rounds: dict[str, int]
+    """For each policy. The paper's own get the paper's number; ours, which are slower, get fewer."""
+
+
+def _papers(rounds: int) -> dict[str, int]:
+    return dict.fromkeys(("bkm", "ddp", "eddp"), rounds)
+
+
+EXPERIMENTS = {
+    "fixed_fleet": Experiment(trials.fixed_fleet, _papers(10_000) | {"search": 100, "ppo": 500}),
+    "target_sweep": Experiment(trials.target_sweep, _papers(1000) | {"search": 3, "ppo": 10}),
+    "user_sweep": Experiment(trials.user_sweep, _papers(1000) | {"search": 3, "ppo": 10, "gbs": 1}),
+    "readings": Experiment(trials.other_readings, _papers(250)),
+}
+
+
+def run_experiments(quick: bool, executor: Executor | None, journal: Journal) -> dict[str, list[Row]]:
+    """Every experiment's rows."""
+    rows = defaultdict(list)
+    for key, found in run_jobs(dict(_jobs(quick)), executor, journal, "experiments").items():
+        name, mode, policy, _ = key.split()
+        rows[name] += [{"interference": mode, "policy": policy} | row for row in found]
+    return rows
+
+
+def means(rows: list[Row], *keys: str) -> list[Row]:
+    """The mean of each figure for each mode, policy and value of `keys`, over the rounds that have it."""
+    table = []
+    for group, members in _grouped(rows, keys):
+        figures = dict.fromkeys(name for row in members for name in row if name not in group)
+        values = {name: np.mean([row[name] for row in members if name in row]) for name in figures}
+        table.append(
+            group | {"rounds": len(members)} | {name: round(float(v), 4) for name, v in values.items()}
+        )
+    return table
+
+
+def histogram(rows: list[Row]) -> list[Row]:
+    """The empirical PDF and CDF of satisfaction, at the upper edge of each bin."""
+    table, edges = [], np.linspace(0, 1, BINS + 1)
+    for group, members in _grouped(rows, ()):
+        # Nudged, so that rounding puts no value on an edge into the bin above.
+        counts, _ = np.histogram([max(row["satisfaction"] - 1e-9, 0) for row in members], edges)
+        columns = np.round([edges[1:], BINS * counts / len(members), np.cumsum(counts) / len(members)], 4)
+        table += [
+            group | {"satisfaction": x, "density": pdf, "cumulative": cdf}
+            for x, pdf, cdf in columns.T.tolist()
+        ]
+    return table
+
+
+def _grouped(rows: list[Row], keys: tuple[str, ...]) -> Iterator[tuple[Row, list[Row]]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple((key, row[key]) for key in ("interference", "policy", *keys))].append(row)
+    return ((dict(group), members) for group, members in groups.items())
+
+
+def _jobs(quick: bool) -> Iterator[tuple[str, Job]]:
+    for name, (trial, rounds) in EXPERIMENTS.items():
+        for mode in MODES:
+            for policy, full_count in rounds.items():
+                if quick and (name, policy) == ("target_sweep", "search"):
+                    continue  # one round of it would take as long as all the rest
+                count = -(-full_count // QUICK_DIVISOR) if quick else full_count
+                size = -(-count // JOBS_PER_POLICY)
+                for first in range(0, count, size):
+                    numbers = range(first, min(first + size, count))
+                    yield f"{name} {mode} {policy} {first}", partial(_rounds, trial, policy, mode, numbers)
+
+
+def _rounds(trial: Trial, policy: str, mode: str, numbers: range) -> list[Row]:
+    with warnings.catch_warnings(action="ignore", category=DBSWarning):
+        trials.fixed_fleet_plan("eddp", Scenario(), 0)  # loads the kernels before anything is timed
+        return [row for number in numbers for row in trial(policy, Scenario(interference=mode), number)]

@@ -1,0 +1,129 @@
+"""The paper's figures, each drawn from the rows that are saved beside it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from baselines.paper.experiments import MODES
+from baselines.paper.readings import READINGS
+from baselines.paper.trials import Row
+from dbs_gym.state import State
+from dbs_gym.viewer.frames import Panel, figure_of
+from dbs_gym.viewer.style import new_charts, policy_styles
+
+NAMES = {"bkm": "BKM", "ddp": "DDP", "eddp": "eDDP", "search": "search", "ppo": "ppo", "gbs": "GBS only"}
+
+_STYLES = policy_styles(NAMES)
+_SIZE = (3.5, 2.9)
+_LABELS = {
+    "time_ms": "planning time, ms",
+    "n_drones": "drones",
+    "sum_rate_mbps": "sum rate, Mbit/s",
+    "feasible": "share of rounds that meet τ",
+    "target": "target satisfaction τ",
+    "n_users": "users",
+    "satisfaction": "satisfaction",
+    "density": "probability density",
+    "cumulative": "cumulative probability",
+    "overlap_ha": "area under two or more discs, ha",
+    "gbs_overlap_ha": "GBS's area under a disc, ha",
+    "discs_overlap": "share of runs in which discs overlap",
+    "disc_over_gbs": "share of runs with a disc over the GBS",
+}
+
+
+def placements(states: dict[str, State]) -> Figure:
+    """One plan of each policy."""
+    return figure_of([Panel(state, NAMES[policy]) for policy, state in states.items()])
+
+
+def distribution(rows: list[Row]) -> Figure:
+    """The PDF and the CDF of satisfaction."""
+    return _curves(rows, "satisfaction", ("density", "cumulative"), marker="")
+
+
+def sweep(rows: list[Row], x: str) -> Figure:
+    """Time, k, sum rate and feasibility against τ or N."""
+    return _curves(rows, x, ("time_ms", "n_drones", "sum_rate_mbps", "feasible"), ms=4)
+
+
+def overlap(rows: list[Row]) -> Figure:
+    """How large the overlap is, and how often it occurs."""
+    figure, charts = _grid(("overlap_ha", "gbs_overlap_ha", "discs_overlap", "disc_over_gbs"))
+    for mode, column, axes in charts:
+        own = [row for row in rows if row["interference"] == mode]
+        colours = [_STYLES[row["policy"]]["color"] for row in own]
+        axes.bar([NAMES[row["policy"]] for row in own], [row[column] for row in own], color=colours)
+        axes.set_ylabel(_LABELS[column], fontsize=9)
+        axes.set_ylim(0, None if column.endswith("_ha") else 1.05)
+    return figure
+
+
+def readings(rows: list[Row]) -> Figure:
+    """Satisfaction and sum rate under each reading."""
+    figure, charts = _grid(("satisfaction", "sum_rate_mbps"), size=(5.0, 3.2))
+    for mode, column, axes in charts:
+        for offset, (policy, own) in enumerate(_by_policy(rows, mode), -1):
+            places = [list(READINGS).index(row["reading"]) + 0.2 * offset for row in own]
+            axes.plot(
+                [row[column] for row in own], places, linestyle="", label=NAMES[policy], **_STYLES[policy]
+            )
+        axes.set_yticks(range(len(READINGS)), READINGS if column == "satisfaction" else [""] * len(READINGS))
+        axes.set(xlabel=_LABELS[column], xlim=(0, None), ylim=(len(READINGS) - 0.5, -0.5))
+    return _with_legend(figure)
+
+
+def theorem(rows: list[Row]) -> Figure:
+    """The share of the work that eDDP saves."""
+    figure, (axes,) = new_charts(size=(5.5, 3.8))
+    for column, label, style in (
+        ("theorem", "the theorem", {"color": "black"}),
+        ("equal_regions", "Monte Carlo, equal regions", _STYLES["eddp"] | {"linestyle": ""}),
+        ("true_regions", "Monte Carlo, largest region", _STYLES["ppo"] | {"linestyle": ":"}),
+    ):
+        axes.plot([row["side_m"] for row in rows], [100 * row[column] for row in rows], label=label, **style)
+    axes.set(xlabel="side of the area, m", ylabel="O(N³) work saved, %", ylim=(-3, 100))
+    axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def _grid(
+    columns: tuple[str, ...], size: tuple[float, float] = _SIZE
+) -> tuple[Figure, list[tuple[str, str, Axes]]]:
+    """A row of charts for each interference mode."""
+    figure, charts = new_charts(len(columns), len(MODES), size)
+    cells = [(mode, column) for mode in MODES for column in columns]
+    for (mode, _), axes in zip(cells, charts, strict=True):
+        axes.set_title(f"{mode} interference", fontsize=10)
+    return figure, [(*cell, axes) for cell, axes in zip(cells, charts, strict=True)]
+
+
+def _curves(rows: list[Row], x: str, columns: tuple[str, ...], **style: Any) -> Figure:
+    figure, charts = _grid(columns)
+    for mode, column, axes in charts:
+        for policy, own in _by_policy(rows, mode):
+            if policy != "gbs" or column == "sum_rate_mbps":
+                values = [row.get(column, np.nan) for row in own]
+                axes.plot([row[x] for row in own], values, label=NAMES[policy], **_STYLES[policy] | style)
+        axes.set(xlabel=_LABELS[x], ylabel=_LABELS[column])
+        axes.update_datalim([(row[x], 1) for row in rows], updatey=False)
+        if column == "time_ms":
+            axes.set_yscale("log")
+        else:
+            axes.set_ylim(*((-0.04, 1.04) if column in ("feasible", "cumulative") else (0, None)))
+    return _with_legend(figure)
+
+
+def _by_policy(rows: list[Row], mode: str) -> Iterator[tuple[str, list[Row]]]:
+    for policy in NAMES:
+        if own := [row for row in rows if (row["interference"], row["policy"]) == (mode, policy)]:
+            yield policy, own
+
+
+def _with_legend(figure: Figure) -> Figure:
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=len(lines), frameon=False)
+    return figure

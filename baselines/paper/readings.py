@@ -1,0 +1,73 @@
+"""Other readings of the paper, to see which of the gaps to its results each explains. None is a default."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.ddp import SETTLED_M, balanced_clusters, ddp, enclose, now_served
+from baselines.eddp import RegionPlanner
+from baselines.task import Task
+from dbs_gym.checks import Floats, Ints
+from dbs_gym.crowds.generators import GENERATORS, join_hotspots, scatter
+from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.scenario import Scenario
+
+CROWD_SEED = 0
+_MOST_JUMPS = 2000
+
+
+def paper_crowd(n_users: int = 500, dense: bool = False) -> Floats:
+    """The one fixed crowd of all repeated runs. A dense one has 80 % in hotspots with σ = 10 m."""
+    rng = np.random.default_rng(CROWD_SEED)
+    hotspots = GENERATORS["paper"](rng)
+    if dense:
+        hotspots = hotspots._replace(sigmas_m=hotspots.sigmas_m / 2, shares=hotspots.shares * 1.6)
+    return scatter(rng, hotspots, join_hotspots(rng, hotspots, n_users), Scenario().area)
+
+
+def by_sinr_alone(task: Task, drones: Floats, clusters: Ints) -> Ints:
+    """A user is dropped only for a low SINR, never for lack of band."""
+    return now_served(task._replace(scenario=task.scenario.replace(min_rate_bps=0)), drones, clusters)
+
+
+def moving_only_the_unsatisfied(task: Task, drones: Floats, clusters: Ints) -> Ints:
+    """A user whom no station serves stays in their cluster."""
+    serving = now_served(task, drones, clusters)
+    return np.where(serving == NOBODY, clusters, serving)
+
+
+def ddp_line_by_line(task: Task, k: int, previous: Floats | None = None) -> Floats:
+    """Algorithm 1 with its jump: the placement is refined again after each single user who moves."""
+    clusters = balanced_clusters(task, k, previous)
+    drones = enclose(task, clusters, np.zeros((k, 3)))
+    for _ in range(_MOST_JUMPS):
+        best = by_sinr_alone(task, drones, clusters)
+        best = np.where(best < k, best, NOBODY)
+        movers = np.flatnonzero((best != clusters) & (best != NOBODY))
+        reached = movers[0] + 1 if len(movers) else len(clusters)
+        clusters[:reached] = best[:reached]
+        drones, before = enclose(task, clusters, drones), drones
+        if not len(movers) and np.linalg.norm(drones - before, axis=1).max() < SETTLED_M:
+            break
+    return drones
+
+
+class Reading(NamedTuple):
+    gbs: tuple[float, float] = (100, 250)
+    crowd: Callable[[], Floats] = paper_crowd
+    ddp: RegionPlanner = ddp
+
+
+READINGS = {
+    "ours": Reading(),
+    "GBS at the centre": Reading(gbs=(300, 300)),
+    "denser hotspots": Reading(crowd=partial(paper_crowd, dense=True)),
+    "drop on SINR alone": Reading(ddp=partial(ddp, reassociate=by_sinr_alone)),
+    "move only the unsatisfied": Reading(ddp=partial(ddp, reassociate=moving_only_the_unsatisfied)),
+    "Algorithm 1, line by line": Reading(ddp=ddp_line_by_line),
+    "centre, dense, only unsatisfied": Reading(
+        (300, 300), partial(paper_crowd, dense=True), partial(ddp, reassociate=moving_only_the_unsatisfied)
+    ),
+}

@@ -1,0 +1,152 @@
+"""One round of each experiment. A round is seeded by its number, and returns rows of plain JSON."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.bkm import bkm
+from baselines.bounds import fewest, k_max, k_min
+from baselines.ddp import ddp
+from baselines.eddp import RegionPlanner, eddp, eddp_fewest
+from baselines.paper.readings import READINGS, paper_crowd
+from baselines.task import Task, new_task
+from dbs_gym.checks import Floats
+from dbs_gym.errors import InfeasibleError
+from dbs_gym.fleet_size import NO_DRONES, planned_result
+from dbs_gym.physics.formulas import coverage_radius_m, gbs_radius_m
+from dbs_gym.placement import layout_by
+from dbs_gym.policy import load_policy
+from dbs_gym.scenario import Scenario
+
+Row = dict[str, Any]
+
+K = 10
+USER_COUNTS = (400, 500, 600, 700, 800)
+TARGETS = (0.2, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7, 0.8, 0.9)
+LIMITS = {"max_drones": Scenario().max_drones, "k_max": k_max()}
+
+_FIRST_SEED = 1
+"""The crowd has seed 0."""
+_CELL_M = 6.0
+
+
+def fixed_fleet_plan(policy: str, scenario: Scenario, number: int) -> Floats:
+    """Ten drones over the fixed crowd."""
+    return layout_by(load_policy(policy), paper_crowd(), K, scenario, _FIRST_SEED + number)
+
+
+def fixed_fleet(policy: str, scenario: Scenario, number: int) -> list[Row]:
+    """Satisfaction and overlap with ten drones."""
+    drones = fixed_fleet_plan(policy, scenario, number)
+    return [_figures(paper_crowd(), drones, scenario) | _overlap(drones, scenario)]
+
+
+def target_sweep(policy: str, scenario: Scenario, number: int) -> list[Row]:
+    """The fewest drones for each τ, with and without the paper's `k_max`."""
+    users, remembered = paper_crowd(), _Remembered(bkm if policy == "bkm" else ddp)
+    return [
+        {"limit": limit, "target": target}
+        | _fewest(
+            policy, users, scenario.replace(target_satisfaction=target, max_drones=most), number, remembered
+        )
+        for limit, most in LIMITS.items()
+        for target in TARGETS
+    ]
+
+
+def user_sweep(policy: str, scenario: Scenario, number: int) -> list[Row]:
+    """The fewest drones for each N. BKM is given DDP's `k_min`, and `gbs` has no drones."""
+    rows = []
+    for n_users in USER_COUNTS:
+        users = paper_crowd(n_users)
+        if policy in ("bkm", "gbs"):
+            task = new_task(users, scenario, _FIRST_SEED + number)
+            k = k_min(int(task.waiting.sum()), scenario)
+            row = _timed(users, scenario, lambda: bkm(task, k) if policy == "bkm" else NO_DRONES)  # noqa: B023
+        else:
+            row = _fewest(policy, users, scenario, number, _Remembered(ddp))
+        rows.append({"n_users": n_users} | row)
+    return rows
+
+
+def other_readings(policy: str, scenario: Scenario, number: int) -> list[Row]:
+    """Ten drones under each reading."""
+    rows = []
+    for name, reading in READINGS.items():
+        task = new_task(reading.crowd(), scenario.replace(gbs=reading.gbs), _FIRST_SEED + number)
+        plan = bkm if policy == "bkm" else reading.ddp
+        drones = eddp(task, K, plan=plan) if policy == "eddp" else plan(task, K, None)
+        rows.append(
+            {"reading": name} | _figures(task.users, drones, task.scenario) | _overlap(drones, task.scenario)
+        )
+    return rows
+
+
+class _Remembered:
+    """A plan for k drones does not depend on τ, so a round makes each once, and is charged its time at each use."""
+
+    def __init__(self, plan: RegionPlanner) -> None:
+        self._plan, self.saved_s = plan, 0.0
+        self._plans: dict[tuple[bytes, int], tuple[Floats, float]] = {}
+
+    def __call__(self, task: Task, k: int, previous: Floats | None = None) -> Floats:
+        key = (task.users.tobytes(), k)
+        if key in self._plans:
+            self.saved_s += self._plans[key][1]
+        else:
+            start = time.perf_counter()
+            self._plans[key] = self._plan(task, k, previous), time.perf_counter() - start
+        return self._plans[key][0]
+
+
+def _fewest(policy: str, users: Floats, scenario: Scenario, number: int, plan: _Remembered) -> Row:
+    def choose() -> Floats:
+        if policy not in ("bkm", "ddp", "eddp"):
+            return layout_by(load_policy(policy), users, None, scenario, _FIRST_SEED + number)
+        # Each τ has its own stream, or a new plan would repeat the first centres of a remembered one.
+        rng = np.random.default_rng([_FIRST_SEED + number, round(100 * scenario.target_satisfaction)])
+        return (eddp_fewest if policy == "eddp" else fewest)(new_task(users, scenario, rng), plan)
+
+    plan.saved_s = 0.0
+    row = _timed(users, scenario, choose)
+    return row | {"time_ms": row["time_ms"] + 1e3 * plan.saved_s}
+
+
+def _timed(users: Floats, scenario: Scenario, plan: Callable[[], Floats]) -> Row:
+    start = time.perf_counter()
+    try:
+        drones = plan()
+    except InfeasibleError:
+        return {"feasible": 0, "time_ms": 1e3 * (time.perf_counter() - start)}
+    row = {"time_ms": 1e3 * (time.perf_counter() - start), "n_drones": len(drones)} | _figures(
+        users, drones, scenario
+    )
+    return {"feasible": int(row["satisfaction"] >= scenario.target_satisfaction)} | row
+
+
+def _figures(users: Floats, drones: Floats, scenario: Scenario) -> Row:
+    result = planned_result(users, drones, scenario)
+    return {
+        "satisfaction": float(result.satisfaction),
+        "sum_rate_mbps": round(float(result.sum_rate) / 1e6, 2),
+    }
+
+
+def _overlap(drones: Floats, scenario: Scenario) -> Row:
+    """Areas are counted on a grid, inside the scenario's area."""
+    x, y = (np.arange(_CELL_M / 2, side, _CELL_M) for side in scenario.area)
+    gbs, radii = scenario.ground_stations[0], coverage_radius_m(drones[:, 2], scenario)
+
+    def inside(centre: Floats, radius: float) -> Any:
+        return (x - centre[0]) ** 2 <= radius**2 - (y[:, None] - centre[1]) ** 2
+
+    depth = sum((inside(drone, radius) for drone, radius in zip(drones, radii, strict=True)), np.uint8(0))
+    hectares = _CELL_M**2 / 1e4
+    return {
+        "overlap_ha": round(np.count_nonzero(depth > 1) * hectares, 3),
+        "gbs_overlap_ha": round(np.count_nonzero(depth * inside(gbs, gbs_radius_m(scenario))) * hectares, 3),
+        "discs_overlap": int(np.any(depth > 1)),
+        "disc_over_gbs": int(np.any(np.hypot(*(drones[:, :2] - gbs).T) <= radii)),
+    }
