@@ -63,7 +63,8 @@ def features_of(
     """`features`, from batched positions."""
     radio, gbs = radio_of(scenario)
     setting = Setting(gbs, radio, scenario.area, scenario.altitude_range, moving)
-    return _features(*map(read_only, (users, present, drones, clock)), setting).reshape(-1, WIDTH)
+    rows = _features(read_only(users), read_only(present), read_only(drones), read_only(clock), setting)
+    return rows.reshape(-1, WIDTH)
 
 
 @kernel
@@ -182,7 +183,7 @@ def _see_drones(
 def _see_bearings(
     sectors: Singles, work: Workspace, fleet: Floats, j: int, radius: float, setting: Setting
 ) -> None:
-    """Along each direction: the nearness of the border, the ground station, and the centre of its own users."""
+    """Along each direction: the border's nearness, the ground station, and the centre of its users."""
     x, y, gbs = fleet[j, 0], fleet[j, 1], setting.gbs[work.links.parent[j]]
     own_x, own_y = 0.0, 0.0
     for i in range(len(work.users.x)):

@@ -18,7 +18,7 @@ def k_min(n_waiting: int, scenario: Scenario = DEFAULT) -> int:
 
 
 def k_max(scenario: Scenario = DEFAULT) -> int:
-    """⌊B_bk log2(1 + γ_bk) / (B log2(1 + γ))⌋. It assumes every backhaul at its threshold; no planner obeys it."""
+    """⌊B_bk log2(1 + γ_bk) / (B log2(1 + γ))⌋. It puts every backhaul at γ_bk, so planners ignore it."""
     backhaul_bps = scenario.backhaul_bandwidth_hz * math.log2(1 + from_db(scenario.backhaul_threshold_db))
     return math.floor(backhaul_bps / _cell_rate_bps(scenario))
 

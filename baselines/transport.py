@@ -44,10 +44,11 @@ def balanced_assignment(x: Floats, y: Floats, centres: Floats, prices: Floats) -
     _deal_larger_sizes(clusters.cost, surplus, prices, n % k)
 
     distance, previous, settled = np.empty(k + 1), np.empty(k + 1, np.int64), np.empty(k + 1, np.bool_)
-    while surplus.max() > 0:
-        end = _shortest_path(clusters.cost, surplus, prices, distance, previous, settled)
-        if _path_is_current(clusters, previous, end):
-            _shift(clusters, surplus, previous, end)
+    for start in range(k):
+        while surplus[start] > 0:
+            end = _shortest_path(clusters.cost, start, surplus, prices, distance, previous, settled)
+            if _path_is_current(clusters, previous, end):
+                _shift(clusters, surplus, previous, end)
     return labels
 
 
@@ -81,12 +82,12 @@ def _deal_larger_sizes(cost: Floats, surplus: Ints, prices: Floats, count: int) 
 
 @step
 def _shortest_path(
-    cost: Floats, surplus: Ints, prices: Floats, distance: Floats, previous: Ints, settled: Bools
+    cost: Floats, start: int, surplus: Ints, prices: Floats, distance: Floats, previous: Ints, settled: Bools
 ) -> int:
-    """Dijkstra from the clusters with a surplus to the nearest short one, which it returns."""
+    """Dijkstra from a cluster to the nearest short one, which it returns."""
     nodes = len(prices)
     for a in range(nodes):
-        distance[a], previous[a], settled[a] = 0.0 if surplus[a] > 0 else np.inf, -1, False
+        distance[a], previous[a], settled[a] = 0.0 if a == start else np.inf, -1, False
     while True:
         a, least = 0, np.inf
         for b in range(nodes):
@@ -142,10 +143,10 @@ def _shift(clusters: Clusters, surplus: Ints, previous: Ints, end: int) -> None:
 def _find_mover(clusters: Clusters, a: int, b: int) -> None:
     mover, least = 0, np.inf
     for member in range(clusters.sizes[a]):
-        point = np.uint32(clusters.members[a, member])
+        point = clusters.members[a, member]
         cost = _moving_cost(clusters, point, a, b)
         if cost < least:
-            mover, least = np.int64(point), cost
+            mover, least = point, cost
     clusters.mover[a, b], clusters.cost[a, b] = mover, least
 
 

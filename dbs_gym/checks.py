@@ -72,11 +72,11 @@ def user_positions(value: ArrayLike, *, batched: bool = False) -> Floats:
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A contiguous view that cannot be written to. Kernels compile once, for this kind of array."""
     view = np.ascontiguousarray(array).view()
-    view.setflags(False)
+    freeze(view)
     return view
 
 
-def freeze(*arrays: NDArray[Any]) -> None:
+def freeze(*arrays: Any) -> None:
     """Make our own fresh arrays read-only."""
     for array in arrays:
         array.setflags(False)  # by keyword, it takes three times as long

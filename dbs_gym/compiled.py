@@ -44,7 +44,7 @@ def in_numpy(compiled: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _compile(function: F, **options: Any) -> F:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": True} | options
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": True, **options}
     # Numba names the cache file after the function, and misses a change in a callee's file.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
     try:

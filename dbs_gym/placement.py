@@ -138,7 +138,8 @@ def _warn_of_unreachable_users(crowd: Crowd, scenario: Scenario, n_drones: int) 
         x, y = crowd.frame.to_file(central)
         warnings.warn(
             f"{len(far):,} of {len(crowd.users):,} users are beyond the reach of every backhaul link (over "
-            f"{reach_m:,.0f} m from a ground station). Add another ground station near them: --gbs {x:.8g},{y:.8g}",
+            f"{reach_m:,.0f} m from a ground station). Add another ground station near them: "
+            f"--gbs {x:.8g},{y:.8g}",
             DBSWarning,
             3,
         )

@@ -68,7 +68,7 @@ def load_policy(policy: PolicyLike) -> Policy:
     act = getattr(found, "act", found)
     if not callable(act):
         raise InputError(f"{policy!r} is not a policy: it needs act(state), or to be a function of the state")
-    return _Function(act)  # type: ignore[return-value]
+    return _Function(act)
 
 
 def policy_name(policy: PolicyLike) -> str:

@@ -45,7 +45,7 @@ def save_checkpoint(folder: Path, run: Checkpoint) -> None:
     """Write the checkpoint file."""
     plain = {"version": FORMAT_VERSION} | {name: getattr(run, name) for name in _PLAIN}
     plain["sites"] = [(lesson.scenario.area, lesson.scenario.gbs) for lesson in run.lessons]
-    tensors = {"json": np.frombuffer(json.dumps(plain).encode(), np.uint8)}
+    tensors: dict[str, Any] = {"json": np.frombuffer(json.dumps(plain).encode(), np.uint8)}
     for part in ("weights", "anchor"):
         tensors |= {f"{part}/{name}": array for name, array in getattr(run, part).items()}
     for index, lesson in enumerate(run.lessons):

@@ -16,7 +16,7 @@ from agents.network import Singles
 from baselines.policies import matched
 from baselines.search import default_budget, search
 from baselines.task import new_task, with_spares
-from dbs_gym.checks import Floats
+from dbs_gym.checks import Floats, Ints
 from dbs_gym.envs.flight import REACH_M, action_towards, flight_box, random_start
 from dbs_gym.envs.world import World
 from dbs_gym.errors import DBSWarning
@@ -74,7 +74,7 @@ def exercises(lesson: Lesson, rng: Generator) -> tuple[Singles, Singles]:
     return features_of(crowds, everyone, drones, clock, scenario, moving), actions.reshape(-1, 3)
 
 
-def _noise_level(time: Floats) -> Floats:
+def _noise_level(time: Ints) -> Floats:
     first, last = NOISE
     settled = np.maximum(time - APPROACH_STEPS, 0) / (SETTLING_STEPS - APPROACH_STEPS)
     return first * (last / first) ** settled * np.minimum(2 * time / APPROACH_STEPS, 1)

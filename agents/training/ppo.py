@@ -27,7 +27,7 @@ class AnchoredPolicy(ActorCriticPolicy):
         self, *args: Any, network: SectorNetwork, anchor: SectorNetwork, recipe: Recipe, **kwargs: Any
     ) -> None:
         self._parts = network, anchor, recipe
-        super().__init__(*args, ortho_init=False, **kwargs)
+        super().__init__(*args, **kwargs)
         # SB3's own heads would undo the symmetry. With no gradient, the optimiser passes over theirs.
         self.action_net, self.value_net = nn.Identity(), nn.Identity()  # type: ignore[assignment]
 
@@ -72,6 +72,7 @@ def new_ppo(
             "anchor": anchor,
             "recipe": recipe,
             "log_std_init": recipe.log_std,
+            "ortho_init": False,
         },
     )
     model.set_logger(Logger(None, []))

@@ -39,7 +39,7 @@ Rounds = Iterator[tuple[int, dict[str, float]]]
 def run_training(
     folder: Path, task: dict[str, Any], recipe: Recipe, run: Checkpoint, label: str | None
 ) -> None:
-    """Spend what is left of each stage's budget, and keep the checkpoint and the model in `folder` up to date."""
+    """Spend what is left of each stage's budget, keeping the files in `folder` up to date."""
     rng = np.random.default_rng([FIRST_TRAINING_SEED, recipe.seed, sum(run.counts.values())])
     draw_task = functools.partial(recipe.draw_task, task)
 

@@ -20,7 +20,7 @@ Trial = Callable[[str, Scenario, int], list[Row]]
 
 MODES = ("overlap", "full")
 JOBS_PER_POLICY = 50
-QUICK_DIVISOR = 250
+QUICK_DIVISOR = 125
 BINS = 50
 
 
@@ -28,6 +28,8 @@ class Experiment(NamedTuple):
     trial: Trial
     rounds: dict[str, int]
     """For each policy. The paper's own get the paper's number; ours, which are slower, get fewer."""
+    most_under_full: int = 10_000
+    """Most targets are out of reach under full interference, and to learn that takes every k up to 100."""
 
 
 def _papers(rounds: int) -> dict[str, int]:
@@ -36,7 +38,7 @@ def _papers(rounds: int) -> dict[str, int]:
 
 EXPERIMENTS = {
     "fixed_fleet": Experiment(trials.fixed_fleet, _papers(10_000) | {"search": 100, "ppo": 500}),
-    "target_sweep": Experiment(trials.target_sweep, _papers(1000) | {"search": 3, "ppo": 10}),
+    "target_sweep": Experiment(trials.target_sweep, _papers(1000) | {"search": 3, "ppo": 10}, 250),
     "user_sweep": Experiment(trials.user_sweep, _papers(1000) | {"search": 3, "ppo": 10, "gbs": 1}),
     "readings": Experiment(trials.other_readings, _papers(250)),
 }
@@ -44,7 +46,7 @@ EXPERIMENTS = {
 
 def run_experiments(quick: bool, executor: Executor | None, journal: Journal) -> dict[str, list[Row]]:
     """Every experiment's rows."""
-    rows = defaultdict(list)
+    rows: dict[str, list[Row]] = defaultdict(list)
     for key, found in run_jobs(dict(_jobs(quick)), executor, journal, "experiments").items():
         name, mode, policy, _ = key.split()
         rows[name] += [{"interference": mode, "policy": policy} | row for row in found]
@@ -85,12 +87,13 @@ def _grouped(rows: list[Row], keys: tuple[str, ...]) -> Iterator[tuple[Row, list
 
 
 def _jobs(quick: bool) -> Iterator[tuple[str, Job]]:
-    for name, (trial, rounds) in EXPERIMENTS.items():
+    for name, (trial, rounds, most_under_full) in EXPERIMENTS.items():
         for mode in MODES:
-            for policy, full_count in rounds.items():
+            for policy, count in rounds.items():
                 if quick and (name, policy) == ("target_sweep", "search"):
                     continue  # one round of it would take as long as all the rest
-                count = -(-full_count // QUICK_DIVISOR) if quick else full_count
+                count = min(count, most_under_full) if mode == "full" else count
+                count = -(-count // QUICK_DIVISOR) if quick else count
                 size = -(-count // JOBS_PER_POLICY)
                 for first in range(0, count, size):
                     numbers = range(first, min(first + size, count))

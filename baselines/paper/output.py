@@ -1,7 +1,10 @@
 """Writes each figure as a PNG, with its data as CSV."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from baselines.paper import figures, trials
 from baselines.paper.experiments import EXPERIMENTS, histogram, means
@@ -30,7 +33,7 @@ def write_figures(folder: Path, rows: dict[str, list[Row]]) -> list[Path]:
     ]
     by_target = means(rows["target_sweep"], "limit", "target")
     against_target = partial(figures.sweep, x="target")
-    outputs = {
+    outputs: dict[str, tuple[list[Row], Callable[[list[Row]], Figure]]] = {
         "placements": (positions, lambda _: figures.placements(states)),
         "satisfaction": (histogram(rows["fixed_fleet"]), figures.distribution),
         "overlap": (means(rows["fixed_fleet"]), figures.overlap),

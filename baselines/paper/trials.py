@@ -85,7 +85,7 @@ def other_readings(policy: str, scenario: Scenario, number: int) -> list[Row]:
 
 
 class _Remembered:
-    """A plan for k drones does not depend on τ, so a round makes each once, and is charged its time at each use."""
+    """A plan for k drones does not depend on τ. A round makes it once, and counts its time at each use."""
 
     def __init__(self, plan: RegionPlanner) -> None:
         self._plan, self.saved_s = plan, 0.0

@@ -45,7 +45,7 @@ def _paint(
     slope: float,
     area: Pair,
 ) -> None:
-    counts = np.empty((SIDE, SIDE), np.float32)
+    counts = np.empty((SIDE, SIDE))
     for b in range(first, last):
         white = max(1.0, present[b].sum() * _BRIGHTEST_SHARE)
         _paint_users(view[b, CROWD], counts, users[b], present[b].copy(), white, area)

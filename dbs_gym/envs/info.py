@@ -19,5 +19,5 @@ def batch_info(state: State) -> Info:
 def single_info(state: State) -> Info:
     """The same for a batch of one, in plain floats, which are much faster than arrays of one."""
     figures = [figure.item() for figure in reward_inputs(state)]
-    terms = term_values(*figures, state.scenario.target_satisfaction)
+    terms = term_values(*[*figures, state.scenario.target_satisfaction])
     return dict(zip(FIGURES, figures, strict=True), reward_terms=dict(zip(TERMS, terms, strict=True)))

@@ -1,4 +1,4 @@
-"""The `"local"` observation: a row for each drone, centred on it. `docs/environments.md` lists the columns."""
+"""The `"local"` observation: a row for each drone, centred on it. See `docs/environments.md`."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,8 @@ def local_view(state: State, threads: int = 1) -> NDArray[np.float32]:
     view = np.empty((*state.drones.shape[:2], WIDTH), np.float32)
     over_batch(
         _fill, len(view), threads, view, state.users, state.present, state.drones, result.serving,
-        result.station_rate, result.n_served, result.linked, gbs, radio.radius_per_altitude, radio.bandwidth_hz, state.scenario.area,
+        result.station_rate, result.n_served, result.linked, gbs, radio.radius_per_altitude,
+        radio.bandwidth_hz, state.scenario.area,
     )  # fmt: skip
     return view
 

@@ -69,7 +69,7 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], Info]:
-        """Start episodes. `options` may give `"users"` and `"drones"`, once or for each env, and `"reset_mask"`."""
+        """Start episodes. The options are `"reset_mask"`, and `"users"` and `"drones"`, once or per env."""
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if mask.dtype != bool or mask.shape != (self.num_envs,):

@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 
 
 class Journal:
-    """Goes on from the file at `path` if there is one, provided that it was written for the same `settings`."""
+    """Goes on from the file at `path` if there is one. It must be for the same `settings`."""
 
     def __init__(self, path: PathLike, settings: dict[str, Any]) -> None:
         self.path = Path(path)

@@ -80,7 +80,7 @@ def _extremes(
     for word, episode in (("Best", int(merit.argmax())), ("Worst", int(merit.argmin()))):
         layouts = {leader: records[leader][episode], "eddp": reference[episode]}
         pictures = charts.crowd_pictures(layouts, summary["settings"]["seed"] + episode, env_settings)
-        note = f"The episode's utility is {own[episode]:.3g} Gbit/s, and eDDP's {eddp[episode]:.3g}. Its last step is drawn."
+        note = f"The last step. The episode scores {own[episode]:.3g} Gbit/s; eDDP's, {eddp[episode]:.3g}."
         sections.append(_section(f"{word} crowd for {leader}", note, pictures))
     return sections
 

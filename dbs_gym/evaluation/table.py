@@ -38,11 +38,10 @@ def ratio_rows(summary: dict[str, Any]) -> Rows:
 
 def headline(settings: dict[str, Any]) -> str:
     """What was compared."""
-    first, count = settings["seed"], settings["episodes"]
     return (
-        f"{settings['env']}, {settings['crowd']}, {settings['n_users']:,} users, {settings['n_drones']} drones, "
-        f"{settings['scenario']['interference']} interference; {count} episodes, seeds {first} to {first + count - 1}"
-    )
+        "{env}, {crowd}, {n_users:,} users, {n_drones} drones, {scenario[interference]} interference; "
+        "{episodes} episodes, seeds {seed} to {last}"
+    ).format(**settings, last=settings["seed"] + settings["episodes"] - 1)
 
 
 def plain_table(summary: dict[str, Any]) -> str:

@@ -52,7 +52,7 @@ def legend_handles() -> list[Line2D]:
 
 
 def _drone_colours(drones: Floats, in_flight: bool) -> list[str]:
-    """In flight a drone keeps its colour. In a still picture it takes the one whose drones are farthest off."""
+    """In flight a drone keeps its colour. In a still picture, neighbours get different ones."""
     if in_flight:
         return [PALETTE[j % len(PALETTE)] for j in range(len(drones))]
     chosen = np.zeros(len(drones), int)
@@ -109,7 +109,6 @@ def _label_altitudes(axes: Axes, state: State) -> None:
         others = np.delete(taken, j, axis=0)
         room = (abs(spots[:, None] - others) / label_size).max(axis=2).min(axis=1)
         inside = ((spots - label_size / 2 > low) & (spots + label_size / 2 < high)).all(axis=1)
-        taken.append(spots[np.argmax(np.minimum(room, 1) + inside)])
-        axes.text(
-            *taken[-1], f"{drone[2]:.0f} m", ha="center", va="center", size=8, path_effects=_HALO, zorder=7
-        )
+        x, y = spots[np.argmax(np.minimum(room, 1) + inside)]
+        taken.append((x, y))
+        axes.text(x, y, f"{drone[2]:.0f} m", ha="center", va="center", size=8, path_effects=_HALO, zorder=7)

@@ -1,0 +1,35 @@
+VENV ?= .venv
+PYTHON ?= python3
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint wheel bench
+
+demo: $(VENV)/core
+	$(BIN)/dbs-gym compare --episodes 20
+
+test: $(VENV)/dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel:
+	PYTHON=$(PYTHON) bash .ci/check-install
+
+bench: $(VENV)/bench
+	$(BIN)/python benchmarks/speed.py
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/core: pyproject.toml constraints.txt $(VENV)/pyvenv.cfg
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/dev $(VENV)/bench: pyproject.toml constraints.txt $(VENV)/pyvenv.cfg
+	$(INSTALL) ".[$(@F)]"
+	touch $@
