@@ -1,13 +1,20 @@
 """Trained networks as policies. They need no torch."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.features import features
 from agents.model_files import CARD, WEIGHTS, load_model
 from agents.network import Network, Singles, action_of
+from agents.spares import working_drones
+from baselines.matching import matched
+from baselines.task import parking
+from dbs_gym.envs.flight import action_towards
 from dbs_gym.scenario import Pair, Scenario
 from dbs_gym.state import State
 
@@ -34,7 +41,18 @@ class Agent:
         pass
 
     def act(self, state: State) -> Singles:
-        return act(self._network, state)
+        users, k = state.users[state.present], len(state.drones)
+        working = working_drones(users, state.drones, state.scenario)
+        if len(working) == k:
+            return act(self._network, state)
+        action = np.zeros((k, 3), np.float32)
+        if len(users):  # with no one present, all hover
+            idle = np.delete(np.arange(k), working)
+            spots = matched(state.drones[idle], parking(users, len(idle), state.scenario))
+            action[idle] = action_towards(state.drones[idle], spots)
+        if len(working):
+            action[working] = act(self._network, dataclasses.replace(state, drones=state.drones[working]))
+        return action
 
     def caveats(self, state: State) -> list[str]:
         """A warning if the task is far from those of the training."""
@@ -46,7 +64,7 @@ class Agent:
         ]
         sizes = _sizes(int(state.present.sum()), max(len(state.drones), 1), scenario.area)
         for name, (low, high) in self._card["ranges"].items():
-            if not low / FAR <= sizes[name] <= high * FAR:
+            if not low // FAR <= sizes[name] <= high * FAR:
                 far.append(f"{sizes[name]:,} {name} (trained on {low:,} to {high:,})")
         return (
             [f"this is far from what the agent was trained on: {'; '.join(far)}. Try --policy search"]

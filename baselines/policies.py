@@ -5,18 +5,20 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import linear_sum_assignment
 
 from baselines.bkm import bkm
 from baselines.bounds import fewest
 from baselines.ddp import ddp
 from baselines.eddp import eddp, eddp_fewest
+from baselines.matching import matched
 from baselines.search import search, search_fewest
 from baselines.task import Task, new_task, with_spares
 from dbs_gym.checks import Floats, whole
-from dbs_gym.envs.flight import REACH_M, action_towards
+from dbs_gym.envs.flight import action_towards
 from dbs_gym.envs.rewards import RewardLike, checked_reward
-from dbs_gym.scenario import Scenario
+from dbs_gym.fleet_size import NO_DRONES
+from dbs_gym.limits import check_size
+from dbs_gym.scenario import Scenario, check_fleet_size
 from dbs_gym.state import State
 
 
@@ -60,7 +62,9 @@ class Planner:
 
     def plan(self, users: ArrayLike, n_drones: int, scenario: Scenario | None = None) -> Floats:
         """The (n_drones, 3) positions for (N, 2) users."""
-        return self._plan_from(None, new_task(users, scenario, self._rng), n_drones)
+        task = new_task(users, scenario, self._rng)
+        check_size(len(task.users), check_fleet_size(n_drones, task.scenario, least=0))
+        return self._plan_from(None, task, n_drones) if n_drones else NO_DRONES
 
     def plan_fewest(self, users: ArrayLike, scenario: Scenario | None = None) -> Floats:
         """The fewest drones that meet the scenario's target satisfaction."""
@@ -78,7 +82,7 @@ class Planner:
         return action_towards(state.drones, state.drones if self._targets is None else self._targets)
 
     def _plan_from(self, previous: Floats | None, task: Task, n_drones: int) -> Floats:
-        return with_spares(task, n_drones, lambda k: self._layout(task, k, previous))
+        return with_spares(task, n_drones, lambda k: self._layout(task, k, previous), warn=True)
 
     def _layout(self, task: Task, k: int, previous: Floats | None = None) -> Floats:
         raise NotImplementedError
@@ -121,14 +125,8 @@ class Search(Planner):
         self._objective = checked_reward(objective)
         self._budget = None if budget is None else whole("budget", budget)
 
-    def _layout(self, task: Task, k: int, previous: Floats | None = None) -> Floats:
-        return search(task, k, previous, self._objective, self._budget)
+    def _plan_from(self, previous: Floats | None, task: Task, n_drones: int) -> Floats:
+        return search(task, n_drones, previous, self._objective, self._budget)
 
     def _fewest(self, task: Task) -> Floats:
         return search_fewest(task, self._objective, self._budget)
-
-
-def matched(drones: Floats, targets: Floats) -> Floats:
-    """The targets in the drones' order, at least total squared flight time (the Hungarian method)."""
-    _, order = linear_sum_assignment((((drones[:, None] - targets) / REACH_M) ** 2).sum(axis=-1))
-    return targets[order]

@@ -1,11 +1,13 @@
 """`search`: local search from the paper's plans. It shows how much room they leave."""
 
+from functools import partial
+
 import numpy as np
 
 from baselines.annealing import anneal
 from baselines.ddp import ddp
 from baselines.eddp import eddp
-from baselines.task import Task, useful_drones
+from baselines.task import Task, with_spares
 from dbs_gym.checks import Floats
 from dbs_gym.envs.rewards import Reward, reward_of
 from dbs_gym.fleet_size import bisect_fleet
@@ -34,7 +36,7 @@ def search(task: Task, k: int, previous: Floats | None, objective: Reward, budge
         )
     unfaded = task.scenario.replace(fading=False)
     start = max(
-        (ddp(task, k), eddp(task, k)),
+        (with_spares(task, k, partial(plan, task)) for plan in (ddp, eddp)),
         key=lambda drones: reward_of(objective, still_state(task.users, drones, unfaded)),
     )
     return anneal(task.users, start, task.scenario, objective, budget, HEAT, task.rng)
@@ -49,8 +51,7 @@ def search_fewest(task: Task, objective: Reward, budget: int | None) -> Floats:
     def most_satisfying(k: int) -> Floats:
         return search(task, k, None, {"satisfaction": 1.0}, int(evaluations(k) * TRIAL_SHARE))
 
-    most = max(1, useful_drones(task, task.scenario.max_drones))
-    drones = bisect_fleet(most_satisfying, task.users, task.scenario.replace(max_drones=most))
+    drones = bisect_fleet(most_satisfying, task.users, task.scenario)
     if len(drones) == 0:
         return drones
     target = task.scenario.target_satisfaction

@@ -15,7 +15,7 @@ from dbs_gym.fleet_size import NO_DRONES, planned_result
 from dbs_gym.limits import check_size
 from dbs_gym.physics.radio import radio_of
 from dbs_gym.physics.workspace import NOBODY
-from dbs_gym.scenario import Scenario, check_fleet_size, check_inside, checked_scenario
+from dbs_gym.scenario import Scenario, check_inside, checked_scenario
 
 
 class Task(NamedTuple):
@@ -49,20 +49,20 @@ def useful_drones(task: Task, wanted: int) -> int:
     return min(wanted, len(np.unique(points)))
 
 
-def with_spares(task: Task, n_drones: int, plan: Callable[[int], Floats]) -> Floats:
+def with_spares(task: Task, n_drones: int, plan: Callable[[int], Floats], *, warn: bool = False) -> Floats:
     """Plan for as many drones as can be of use, and park the rest."""
-    check_size(len(task.users), check_fleet_size(n_drones, task.scenario, least=0))
     count = useful_drones(task, n_drones)
     drones = plan(count) if count else NO_DRONES
     if count == n_drones:
         return drones
-    warnings.warn(
-        f"there are fewer distinct positions to serve than the {n_drones} drones; "
-        "the spare drones wait at the lowest altitude, away from everyone",
-        DBSWarning,
-        2,
-    )
-    return np.vstack([drones, _parking(task, n_drones - count)])
+    if warn:
+        warnings.warn(
+            f"there are fewer distinct positions to serve than the {n_drones} drones; "
+            "the spare drones wait at the lowest altitude, away from everyone",
+            DBSWarning,
+            2,
+        )
+    return np.vstack([drones, parking(task.users, n_drones - count, task.scenario)])
 
 
 def drones_over(discs: Floats, scenario: Scenario) -> Floats:
@@ -70,12 +70,12 @@ def drones_over(discs: Floats, scenario: Scenario) -> Floats:
     return np.clip(discs / (1, 1, radio_of(scenario)[0].radius_per_altitude), *flight_box(scenario))
 
 
-def _parking(task: Task, count: int) -> Floats:
-    """The points of a grid that are farthest from any user."""
+def parking(users: Floats, count: int, scenario: Scenario) -> Floats:
+    """Drones at the lowest altitude, on the points of a grid that are farthest from any user."""
     from scipy.spatial import KDTree  # slow to import, and seldom needed
 
     ticks = np.linspace(0, 1, 33)
-    spots = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2) * task.scenario.area
-    clearance, _ = KDTree(np.unique(task.users, axis=0)).query(spots)
+    spots = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2) * scenario.area
+    clearance, _ = KDTree(np.unique(users, axis=0)).query(spots)
     chosen = spots[np.argsort(-clearance, kind="stable")[:count]]
-    return drones_over(np.column_stack([chosen, np.zeros(count)]), task.scenario)
+    return drones_over(np.column_stack([chosen, np.zeros(count)]), scenario)

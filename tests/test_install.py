@@ -8,7 +8,8 @@ import pytest
 
 KERNELS = {
     "inner.py": "from dbs_gym.compiled import scalar\n@scalar\ndef value():\n    return 1\n",
-    "outer.py": "from dbs_gym.compiled import kernel\nfrom dbs_gym.inner import value\n@kernel\ndef run():\n    return value()\n",
+    "outer.py": "from dbs_gym.compiled import kernel\nfrom dbs_gym.inner import value\n"
+    "@kernel\ndef run():\n    return value()\n",
 }
 RUN_KERNEL = "import dbs_gym; dbs_gym.__path__.append('.'); from dbs_gym.outer import run; print(run())"
 WITHOUT = "import sys; sys.modules.update(dict.fromkeys({!r})); from dbs_gym.cli import main; "
@@ -80,6 +81,7 @@ def test_a_third_partys_entry_point_is_a_policy(python, tmp_path):
     (info / "entry_points.txt").write_text("[dbs_gym.policies]\nstill = theirs:still\n")
     (tmp_path / "theirs.py").write_text("def still(state):\n    return 0 * state.drones\n")
     result = python(
-        "import dbs_gym; c = dbs_gym.compare(['still', 'hover'], episodes=1); print(c.values('still') == c.values('hover'))"
+        "import dbs_gym; c = dbs_gym.compare(['still', 'hover'], episodes=1);"
+        "print(c.values('still') == c.values('hover'))"
     )
     assert result.stdout == "[ True]\n", result.stderr

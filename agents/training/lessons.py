@@ -5,7 +5,6 @@ as wide as a disc and shrinks as the clock runs. A network that learns this, flo
 first settles how the fleet shares the crowd and then fits the edges of the discs.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +12,12 @@ from numpy.random import Generator
 
 from agents.features import MOVING_CLOCK, SETTLING_STEPS, features_of
 from agents.network import Singles
-from baselines.policies import matched
+from baselines.matching import matched
 from baselines.search import default_budget, search
 from baselines.task import new_task, with_spares
 from dbs_gym.checks import Floats, Ints
 from dbs_gym.envs.flight import REACH_M, action_towards, flight_box, random_start
 from dbs_gym.envs.world import World
-from dbs_gym.errors import DBSWarning
 from dbs_gym.scenario import Scenario
 
 APPROACH_STEPS = 8
@@ -43,8 +41,7 @@ def new_lesson(settings: dict[str, Any], evaluations_per_drone: int, rng: Genera
     world.reset([rng], {})
     task, k = new_task(world.state.users[0, world.state.present[0]], world.scenario, rng), world.n_drones
     budget = min(evaluations_per_drone * k, default_budget(task, k, _UTILITY))
-    with warnings.catch_warnings(action="ignore", category=DBSWarning):
-        plan = with_spares(task, k, lambda count: search(task, count, None, _UTILITY, budget))
+    plan = with_spares(task, k, lambda count: search(task, count, None, _UTILITY, budget))
     return Lesson(task.users, plan, task.scenario)
 
 

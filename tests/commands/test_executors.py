@@ -14,7 +14,7 @@ import os, pathlib, signal
 def rise(state):
     return 0.1 + 0 * state.drones
 
-def rise_and_kill_a_worker_once(state):
+def rise_and_kill_once(state):
     trigger = pathlib.Path({trigger!r})
     if state.step == 30 and os.getpid() != {caller} and trigger.exists():
         try:
@@ -76,7 +76,7 @@ def test_a_cluster_that_sees_no_files_and_loses_a_worker_gives_the_same_results(
     Path("fragile.py").write_text(FRAGILE_POLICY.format(trigger=str(trigger), caller=os.getpid()))
     shutil.copy(checkout / "examples/festival.csv", "crowd.csv")
     shutil.copytree(checkout / "agents/weights/overlap", "model")
-    line = "compare --policy fragile:rise_and_kill_a_worker_once --policy model --crowd crowd.csv --episodes 8 --json"
+    line = "compare --policy fragile:rise_and_kill_once --policy model --crowd crowd.csv --episodes 8 --json"
 
     on_cluster = cli(f"{line} --output out --scheduler {address}")
     assert sorted(worker.poll() is None for worker in workers) == [False, True]

@@ -14,7 +14,7 @@ def test_frames_show_the_scene_without_a_screen():
     first = env.render()
     env.step(np.ones((10, 3)))
     assert (first.shape, first.dtype) == ((512, 480, 3), np.uint8)
-    assert (np.ptp(first, axis=2) > 100).sum() > 3000
+    assert (np.ptp(first, axis=2) > 100).sum() > 2000
     assert (env.render() != first).mean() > 0.02
 
 

@@ -28,10 +28,10 @@ def test_the_json_is_in_the_files_coordinates_and_exact_enough_to_evaluate_again
 
 
 def test_ground_stations_may_be_negative_and_repeated(cli):
-    Path("m.csv").write_text("x,y\n-300,-200\n-290,-210\n100,50\n")
+    Path("m.csv").write_text("x,y\n-500,-400\n-490,-410\n100,50\n")
     plan = json.loads(cli("place m.csv --drones 1 --policy ddp --gbs -250,-100 --gbs 90,50 --json").stdout)
     assert plan["gbs"] == [{"x": -250, "y": -100}, {"x": 90, "y": 50}]
-    assert plan["drones"][0]["x"] == pytest.approx(-295)
+    assert plan["drones"][0]["x"] == pytest.approx(-495)
 
 
 def test_a_scenario_file_keeps_the_crowds_area_unless_it_gives_one(cli, checkout):

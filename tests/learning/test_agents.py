@@ -32,7 +32,7 @@ def started(env_id="DBSPlacement-v0", **settings):
         {},
         {"scenario": Scenario(interference="full")},
         {"env": "DBSTracking-v0"},
-        {"n_users": 1200, "n_drones": 5},
+        {"n_users": 1000, "n_drones": 15},
     ],
 )
 def test_the_shipped_weights_beat_eddp(task):
@@ -72,7 +72,9 @@ def test_a_turned_world_turns_the_action():
     assert_allclose(turned, action[:, [1, 0, 2]] * (-1, 1, 1), atol=1e-3)
 
 
-@pytest.mark.parametrize("users", [[[5, 5]], [[5, 5]] * 40, [[i, 0] for i in range(50)]])
+@pytest.mark.parametrize(
+    "users", [[[5, 5]], [[5, 5]] * 40, [[20 * i - 100, 200] for i in range(9)], [[-200, -50]] * 3]
+)
 @pytest.mark.parametrize("k", [1, 7])
 def test_the_agent_serves_odd_crowds(users, k):
     assert place(np.add(users, 300), k, "ppo", Scenario()).result.satisfaction == 1

@@ -1,0 +1,51 @@
+"""Which drones a crowd has room for.
+
+On a crowd of a few tight knots, more drones than knots only jam each other, and no drone can tell
+from its own view that it is the one to leave. This rule decides; the network flies the rest.
+"""
+
+import functools
+
+import numpy as np
+
+from baselines.transport import balanced_assignment
+from dbs_gym.checks import Floats, Ints, read_only
+from dbs_gym.compiled import kernel
+from dbs_gym.physics.formulas import coverage_radius_m, from_db, path_loss_db
+from dbs_gym.scenario import Scenario
+
+
+def working_drones(users: Floats, drones: Floats, scenario: Scenario) -> Ints:
+    """All drones if there are as many knots as drones; otherwise the one that is matched to each knot."""
+    knots = _knots(read_only(users), len(drones), scenario.ground_stations, *_distances_m(scenario))
+    if len(knots) == len(drones):
+        return np.arange(len(drones))
+    x, y = knots.T.copy()
+    return np.sort(balanced_assignment(x, y, drones[:, :2].copy(), np.zeros(len(drones) + 1)))
+
+
+@functools.lru_cache(maxsize=16)
+def _distances_m(scenario: Scenario) -> tuple[float, float]:
+    """The smallest disc's radius, and how near a ground station drowns out even a drone overhead."""
+    lowest_m = scenario.altitude_range[0]
+    best_dbm = scenario.drone_power_dbm - path_loss_db(0, lowest_m, scenario)
+    margin = from_db(scenario.gbs_power_dbm + scenario.sinr_threshold_db - best_dbm)
+    return float(coverage_radius_m(lowest_m, scenario)), float(
+        margin ** (1 / scenario.gbs_path_loss_exponent)
+    )
+
+
+@kernel
+def _knots(users: Floats, most: int, gbs: Floats, spacing_m: float, drowned_m: float) -> Floats:
+    """Up to `most` users whom a drone could serve, all farther apart than the spacing."""
+    knots, count = np.empty((most, 2)), 0
+    for x, y in users:
+        if count < most and _clear_of(gbs, x, y, drowned_m) and _clear_of(knots[:count], x, y, spacing_m):
+            knots[count] = x, y
+            count += 1
+    return knots[:count]
+
+
+@kernel
+def _clear_of(points: Floats, x: float, y: float, distance_m: float) -> bool:
+    return bool(np.all((points[:, 0] - x) ** 2 + (points[:, 1] - y) ** 2 > distance_m**2))
