@@ -40,7 +40,9 @@ def _knots(users: Floats, most: int, gbs: Floats, spacing_m: float, drowned_m: f
     """Up to `most` users whom a drone could serve, all farther apart than the spacing."""
     knots, count = np.empty((most, 2)), 0
     for x, y in users:
-        if count < most and _clear_of(gbs, x, y, drowned_m) and _clear_of(knots[:count], x, y, spacing_m):
+        if count == most:
+            break
+        if _clear_of(gbs, x, y, drowned_m) and _clear_of(knots[:count], x, y, spacing_m):
             knots[count] = x, y
             count += 1
     return knots[:count]

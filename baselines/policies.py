@@ -116,7 +116,7 @@ class EDDP(Planner):
 class Search(Planner):
     """Simulated annealing of any of the env's rewards, within a budget of evaluations."""
 
-    BEST_PERIOD = 2
+    BEST_PERIOD = 1
 
     def __init__(
         self, *, objective: RewardLike = "utility", budget: int | None = None, period: int | None = None

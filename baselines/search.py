@@ -21,7 +21,7 @@ FUNCTION_BUDGET = 5_000
 
 HEAT = 0.07
 WARM_HEAT = 0.015
-WARM_SHARE = 0.05
+WARM_SHARE = 0.02
 """Of the budget, for planning again on a moving crowd."""
 TRIAL_SHARE = 0.25
 """Of the budget, for finding out whether a fleet can meet τ."""

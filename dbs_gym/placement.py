@@ -12,13 +12,13 @@ from dbs_gym.checks import Floats, positions, read_only, whole
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.source import situate
 from dbs_gym.episode import fly_episode
-from dbs_gym.errors import DBSWarning
+from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.fleet_size import NO_DRONES, bisect_fleet
 from dbs_gym.limits import check_size
 from dbs_gym.physics.formulas import backhaul_range_m, coverage_radius_m
 from dbs_gym.physics.result import Result
 from dbs_gym.policy import Policy, PolicyLike, blaming, load_policy, policy_name
-from dbs_gym.scenario import Scenario, check_fleet_size
+from dbs_gym.scenario import Scenario, check_fleet_size, check_inside
 from dbs_gym.state import State, still_state
 from dbs_gym.storage import PathLike
 
@@ -98,7 +98,11 @@ def place(
 
     with blaming(policy_name(policy), whole("seed", seed)):
         layout = layout_by(planner, crowd.users, count, fitted.replace(fading=False), seed)
-    state = still_state(crowd.users, positions("the planned drones", layout, 3), fitted, seed)
+    layout = positions("the planned drones", layout, 3)
+    check_inside("planned drones", layout, fitted)
+    if count not in (None, len(layout)):
+        raise InputError(f"the policy {policy_name(policy)} planned {len(layout)} drones, not {count}")
+    state = still_state(crowd.users, layout, fitted, seed)
     for caveat in planner.caveats(state) if hasattr(planner, "caveats") else ():
         warnings.warn(caveat, DBSWarning, 2)
 

@@ -78,15 +78,20 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
         raise InputError(f"the outputs {', '.join(map(str, wanted))} must be different files")
 
 
-def claim_folder(path: PathLike, *, resume: bool, overwrite: bool, files: Iterable[str]) -> Path:
-    """Make the folder for a run that writes `files`. One that holds a run is reused only if asked."""
-    folder = Path(path)
-    if resume and overwrite:
-        raise InputError("choose either --resume or --overwrite")
+def make_folder(path: PathLike) -> Path:
+    """With its parents, if it is not there."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {path}: {error.strerror}") from error
+    return Path(path)
+
+
+def claim_folder(path: PathLike, *, resume: bool, overwrite: bool, files: Sequence[str]) -> Path:
+    """Make the folder for a run that writes `files`. One that holds a run is reused only if asked."""
+    if resume and overwrite:
+        raise InputError("choose either --resume or --overwrite")
+    folder = make_folder(path)
     targets = [folder / name for name in files]
     for target in targets:
         check_writable(target)
@@ -98,6 +103,9 @@ def claim_folder(path: PathLike, *, resume: bool, overwrite: bool, files: Iterab
         )
     for target in present if overwrite else ():
         target.unlink()
+    for name in files:  # what a killed process was writing
+        for scratch in folder.glob(f".{Path(name).stem}.*.part*"):
+            scratch.unlink(missing_ok=True)
     return folder
 
 

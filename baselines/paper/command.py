@@ -22,8 +22,10 @@ def paper(output: str, quick: bool, jobs: int, scheduler: str | None, resume: bo
     """Run the experiments of Lai, Wang and Han's paper."""
     from baselines.paper.output import write_figures  # loads Matplotlib, which `--help` does not need
 
-    folder = claim_folder(output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, "placements.png"])
     with open_executor(jobs, scheduler) as executor:
+        folder = claim_folder(
+            output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, "placements.png"]
+        )
         rows = run_experiments(quick, executor, Journal(folder / CHECKPOINT, {"quick": quick}))
     for path in write_figures(folder, rows):
         click.echo(path)

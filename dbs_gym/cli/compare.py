@@ -13,8 +13,9 @@ from dbs_gym.cli import options
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation import paired
 from dbs_gym.evaluation.jobs import open_executor
-from dbs_gym.policy import BUILT_IN, model_path
-from dbs_gym.storage import check_outputs, claim_folder, write_text
+from dbs_gym.evaluation.task import checked_task
+from dbs_gym.policy import BUILT_IN, load_policy, model_path
+from dbs_gym.storage import check_outputs, claim_folder, make_folder, write_text
 
 CHECKPOINT, RESULTS = "episodes.jsonl", "results.json"
 
@@ -49,11 +50,18 @@ def compare(
     """Score policies on the same crowds and starts, against eDDP."""
     task = options.task_of(**env)
     command = _command(policies or BUILT_IN, env | {"episodes": episodes, "seed": seed})
-    folder = output and claim_folder(output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, RESULTS])
+    checked_task(**task)  # all that can be wrong is found before --overwrite deletes anything
+    for policy in policies:
+        load_policy(policy)
+    if output:
+        make_folder(output)
     check_outputs([report, csv], inputs=[env["crowd"], env["scenario_file"], *map(model_path, policies)])
-    checkpoint = folder / CHECKPOINT if folder else _cached_checkpoint(command, resume)
 
     with open_executor(jobs, scheduler) as executor:
+        folder = output and claim_folder(
+            output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, RESULTS]
+        )
+        checkpoint = folder / CHECKPOINT if folder else _cached_checkpoint(command, resume)
         comparison = paired.compare(
             policies or BUILT_IN, episodes=episodes, seed=seed,
             executor=executor, checkpoint=checkpoint, progress=True, **task,

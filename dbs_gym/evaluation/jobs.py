@@ -2,11 +2,12 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
@@ -73,13 +74,14 @@ def open_executor(processes: int = 1, scheduler: str | None = None) -> Iterator[
         with client:
             yield client.get_executor(pure=False)
     elif processes > 1:
-        pool = ProcessPoolExecutor(
-            processes, multiprocessing.get_context("spawn"), initializer=_follow_parent
-        )
-        try:
-            yield pool
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+        context = multiprocessing.get_context("spawn")
+        lifeline, held = context.Pipe(duplex=False)
+        with ProcessPoolExecutor(processes, context, initializer=_follow, initargs=(lifeline,)) as pool:
+            try:
+                yield pool
+            except BaseException:
+                held.close()
+                raise
     else:
         yield None
 
@@ -135,12 +137,13 @@ def _is_loose(module: ModuleType) -> bool:
     return not {"site-packages", "dist-packages"} & set(Path(file).parts)
 
 
-def _follow_parent() -> None:
-    """End this worker when its parent is killed; it would otherwise wait for jobs for ever."""
+def _follow(lifeline: Any) -> None:
+    """End this worker as soon as its parent lets go of the pipe, on an error or by being killed."""
 
     def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the parent answers it
     threading.Thread(target=watch, daemon=True).start()

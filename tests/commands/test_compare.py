@@ -109,6 +109,7 @@ def test_a_folder_with_a_run_is_not_overwritten_unasked(cli):
     kept = Path("out/results.json").read_text()
     assert "already holds a run" in cli(line + " --seed 1", code=2).stderr
     assert "differs in seed" in cli(line + " --seed 1 --resume", code=2).stderr
+    cli(line + " --overwrite --policy typo", code=2)
     cli(line + " --resume")
     assert Path("out/results.json").read_text() == kept
     cli(line + " --seed 1 --overwrite")
