@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.crowds.frame import Floats, Frame, as_lonlat, wrapped
+from dbs_gym.checks import Floats
+from dbs_gym.crowds.frame import Frame, as_lonlat, wrapped
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.storage import PathLike, check_writable, write_csv, write_text
 

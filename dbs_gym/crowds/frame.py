@@ -5,14 +5,14 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from dbs_gym.checks import Bools, Floats
 from dbs_gym.errors import InputError
 
 if TYPE_CHECKING:
     from pyproj import Transformer
 
-Floats = NDArray[np.float64]
 WGS84 = "EPSG:4326"
 
 
@@ -80,7 +80,7 @@ def as_lonlat(points: Floats, crs: str) -> Floats:
     return points if crs == WGS84 else _transform(_transformer(crs), points)
 
 
-def off_earth(lonlat: Floats) -> NDArray[np.bool_]:
+def off_earth(lonlat: Floats) -> Bools:
     """Which points are not a longitude from -180 to 360 and a latitude from -90 to 90."""
     return np.asarray(~((lonlat >= (-180, -90)) & (lonlat <= (360, 90))).all(axis=-1))
 

@@ -5,11 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from dbs_gym.crowds.frame import Floats
-
-Ints = NDArray[np.int64]
+from dbs_gym.checks import Bools, Floats, Ints
 
 MAX_GAP_S = 2 * 3600.0
 """Someone with no fix for longer than this has left, and comes back."""
@@ -52,7 +50,7 @@ class Tracks:
     def end_s(self) -> float:
         return float(self._moments[-1])
 
-    def at(self, times_s: ArrayLike, people: ArrayLike | None = None) -> tuple[Floats, NDArray[np.bool_]]:
+    def at(self, times_s: ArrayLike, people: ArrayLike | None = None) -> tuple[Floats, Bools]:
         """Positions (B, n, 2) and presence (B, n) at times (B,), of everyone or of `people` (B, n).
 
         Positions are interpolated linearly. Someone absent stands at their fix that is nearest in time.

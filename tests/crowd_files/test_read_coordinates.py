@@ -157,3 +157,14 @@ def test_from_points():
         assert same.frame.to_file([0, 0]).tolist() == [-5, 10]
     with pytest.raises(InputError, match="limit"):
         from_points([[0, 0], [1e6, 0]])
+
+
+def test_hemispheres_in_columns_of_their_own_are_not_ignored(load):
+    with pytest.raises(InputError, match="hemispheres are in the columns 'ew' and 'ns'"):
+        load("lat,ns,lon,ew", abs(PLACES[:, ::-1]), "{},N,{},W")
+    assert load("lat,ns,lon,ew", abs(PLACES[:, ::-1]), "{},N,{},E").frame.geographic
+
+
+def test_what_may_be_web_mercator_gets_a_warning(load):
+    with pytest.warns(DBSWarning, match="EPSG:3857"):
+        load("x,y", [(-8235000, 4978000), (-8235400, 4978300)])

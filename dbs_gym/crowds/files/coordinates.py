@@ -3,19 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dbs_gym.checks import Bools, Floats
 from dbs_gym.crowds.files import names
 from dbs_gym.crowds.files.columns import Columns
 from dbs_gym.crowds.files.numbers import WKT_POINT
-from dbs_gym.crowds.files.table import Cells, quoted
-from dbs_gym.crowds.frame import WGS84, Floats, Frame, as_lonlat, off_earth, wrapped
+from dbs_gym.crowds.files.table import Cells, Table, quoted
+from dbs_gym.crowds.frame import WGS84, Frame, as_lonlat, off_earth, wrapped
 from dbs_gym.errors import InputError
 from dbs_gym.limits import MAX_EXTENT_M
 
 EARTH_RADIUS_M = 6_371_000.0
 DEGREES = Frame(crs=WGS84, geographic=True)
-Mask = NDArray[np.bool_]
 
 
 def named_frame(crs: object) -> Frame:
@@ -57,6 +56,10 @@ def interpret(cells: Cells, columns: Columns, points: Floats, given: Frame | Non
         frame = DEGREES
     elif frame is None and not units and min(as_stands, swapped) < 5 and len(np.unique(points, axis=0)) >= 10:
         table.notes.append(f"read as metres, the crowd is tiny; if these are degrees, pass --crs {WGS84}")
+    elif frame is None and _like_web_mercator(points):
+        table.notes.append("read as true metres; if these are Web Mercator's, pass --crs EPSG:3857")
+    if frame is not None and frame.geographic:
+        _refuse_separate_hemispheres(table, columns, points)
     if frame is None or frame.crs is None:
         if len(units) > 1:
             raise InputError(f"columns {table.label(columns.x)} and {table.label(columns.y)} differ in unit")
@@ -79,7 +82,7 @@ def interpret(cells: Cells, columns: Columns, points: Floats, given: Frame | Non
     return frame, one_cell
 
 
-def fit(cells: Cells, columns: Columns, points: Floats, keep: Mask, frame: Frame) -> tuple[Frame, Mask]:
+def fit(cells: Cells, columns: Columns, points: Floats, keep: Bools, frame: Frame) -> tuple[Frame, Bools]:
     """Centre the frame on the kept points, and stop keeping stray (0, 0) fixes."""
     zero = keep & (points == 0).all(axis=1)
     real = keep & ~zero
@@ -111,6 +114,24 @@ def fit(cells: Cells, columns: Columns, points: Floats, keep: Mask, frame: Frame
     lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(3).tolist()
     to_360 = frame.geographic and bool(points[keep, 0].min() >= 0 and points[keep, 0].max() > 180)
     return replace(frame, centre=(lon, lat), to_360=to_360), keep
+
+
+def _like_web_mercator(points: Floats) -> bool:
+    """Far enough from the equator for its metres to be too long, and with an x that UTM cannot have."""
+    x, y = np.median(points, axis=0)
+    return bool(abs(y) > 1e6 and not 1e5 < x < 9e5)
+
+
+def _refuse_separate_hemispheres(table: Table, columns: Columns, points: Floats) -> None:
+    """A receiver's log has unsigned degrees, each followed by a column of N or S, and of E or W."""
+    after = [column + 1 for column in (columns.x, columns.y) if column + 1 < len(table.names)]
+    letters = [{str(row[column]).strip().upper() for row in table.sample} - {""} for column in after]
+    paired = len(letters) == 2 and letters[0] <= set("EW") and letters[1] <= set("NS") and all(letters)
+    if paired and (letters[0] | letters[1]) & set("SW") and points.min() >= 0:
+        raise InputError(
+            f"the hemispheres are in the columns {table.label(after[0])} and {table.label(after[1])}; "
+            "make southern latitudes and western longitudes negative"
+        )
 
 
 def _spread_as_degrees(points: Floats) -> float:

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from dbs_gym.checks import Bools, Floats, Ints
 from dbs_gym.crowds.crowd import Crowd, boxed, present_at
 from dbs_gym.crowds.files import coordinates, values
 from dbs_gym.crowds.files.columns import Columns, Key, choose
-from dbs_gym.crowds.files.coordinates import Mask
 from dbs_gym.crowds.files.formats import open_table
 from dbs_gym.crowds.files.numbers import is_missing
 from dbs_gym.crowds.files.table import Cells, collect, counted
 from dbs_gym.crowds.files.times import Clock, read_times
-from dbs_gym.crowds.frame import WGS84, Floats, Frame
-from dbs_gym.crowds.tracks import Ints, Tracks
+from dbs_gym.crowds.frame import WGS84, Frame
+from dbs_gym.crowds.tracks import Tracks
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.limits import check_size
 from dbs_gym.storage import PathLike
@@ -97,7 +97,7 @@ def _crowd(cells: Cells, columns: Columns, given: Frame | None) -> tuple[Crowd, 
     return crowd, f"{source}; {counted(len(crowd.users), 'user')}, standing{why}; {_extent(places)}"
 
 
-def _skip(cells: Cells, keep: Mask, missing: Mask, what: str) -> Mask:
+def _skip(cells: Cells, keep: Bools, missing: Bools, what: str) -> Bools:
     """Stop keeping the rows that lack something."""
     cells.skip(keep & missing, f"without {what}")
     keep = keep & ~missing
@@ -106,7 +106,7 @@ def _skip(cells: Cells, keep: Mask, missing: Mask, what: str) -> Mask:
     return keep
 
 
-def _timing(cells: Cells, columns: Columns, keep: Mask) -> tuple[Ints, Floats, Clock] | None:
+def _timing(cells: Cells, columns: Columns, keep: Bools) -> tuple[Ints, Floats, Clock] | None:
     """Each row's person and time, or None if the file is a standing crowd."""
     if columns.id is None:
         return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from dbs_gym.checks import Bools
 from dbs_gym.errors import InputError
 
 MAX_ROWS = 5_000_000
@@ -60,7 +61,7 @@ class Cells:
         value = quoted(self.columns[column][row])
         return InputError(f"{self.where(row)}, column {self.table.label(column)}: {value} {problem}")
 
-    def skip(self, rows: NDArray[np.bool_], reason: str) -> None:
+    def skip(self, rows: Bools, reason: str) -> None:
         """Note that the masked rows are left out."""
         if count := int(rows.sum()):
             first = ", ".join(map(str, self.numbers[rows][:5])) + (", ..." if count > 5 else "")

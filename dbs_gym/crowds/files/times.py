@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 
+from dbs_gym.checks import Floats
 from dbs_gym.crowds.files import names, numbers
 from dbs_gym.crowds.files.table import Cells
-from dbs_gym.crowds.frame import Floats
 
 DAY_S = 86_400.0
 SPREADSHEET_ZERO_S = -25_569 * DAY_S
