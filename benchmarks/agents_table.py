@@ -16,9 +16,6 @@ from dbs_gym.evaluation.jobs import open_executor, run_jobs
 TARGETS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 TRACKING, FULL = {"env": "DBSTracking-v0"}, {"scenario": Scenario(interference="full")}
 TASKS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "full interference": FULL,
-    "tracking": TRACKING,
     "tracking, full interference": TRACKING | FULL,
     **{f"{n:,} users": {"n_users": n} for n in (200, 1000, 2000)},
     **{f"{k} drones": {"n_drones": k} for k in (4, 20, 30)},
@@ -38,7 +35,7 @@ def main() -> None:
 @main.command()
 @click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path))
 @click.option("--episodes", default=200, show_default=True)
-@click.option("--search-episodes", default=12, show_default=True, help="Search is slow.")
+@click.option("--search-episodes", default=10, show_default=True, help="Search is slow.")
 @click.option("--jobs", default=1)
 def tasks(files: tuple[Path, ...], episodes: int, search_episodes: int, jobs: int) -> None:
     """Utility as a ratio to eDDP's, on other tasks or on crowd FILES."""

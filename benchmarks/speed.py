@@ -87,7 +87,8 @@ def env_rows() -> Iterator[Row]:
     cartpole, vector = stepping(gym.make("CartPole-v1"), 10_000), episode()
     envs = gym.make_vec(PLACEMENT, ENVS)
     envs.reset(seed=0)
-    physics = timed(lambda: [evaluate(envs.state.users, envs.state.drones) for _ in range(30)], 30 * ENVS)
+    state = envs.state
+    physics = timed(lambda: [evaluate(state.users, state.drones).utility for _ in range(30)], 30 * ENVS)
     for name, work, target in (
         ("`physics.evaluate`, per layout, in a batch of 256", physics, "≤ 1.5"),
         ("vector env, 256 envs, per env step", vector, "≤ 3"),

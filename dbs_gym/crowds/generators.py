@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dbs_gym.checks import Floats, Ints, whole
-from dbs_gym.compiled import kernel
+from dbs_gym.compiled import kernel, scalar
 from dbs_gym.errors import unknown
 from dbs_gym.limits import check_size
 from dbs_gym.scenario import Pair, Scenario, checked_scenario
@@ -31,10 +31,7 @@ def _paper(rng: Generator) -> Hotspots:
 
 
 def _hotspots(rng: Generator) -> Hotspots:
-    count = 2 + int(7 * rng.random())
-    weights = rng.standard_gamma(3.0, count)  # Dirichlet(3), once normalised
-    share = rng.uniform(0.4, 0.9)
-    return Hotspots(random_centres(rng, count), rng.uniform(10, 40, count), weights * (share / sum(weights)))
+    return Hotspots(*_spread_hotspots(rng.random(2), rng.random((8, 3)), rng.standard_gamma(3.0, 8)))
 
 
 def _uniform(rng: Generator) -> Hotspots:
@@ -79,39 +76,44 @@ def join_hotspots(rng: Generator, hotspots: Hotspots, n_users: int) -> Ints:
 
 def scatter(rng: Generator, hotspots: Hotspots, member_of: Ints, area: Pair) -> Floats:
     """A position for each user: Gaussian about their hotspot and reflected at the borders, or uniform."""
-    return _place(
-        rng.random((len(member_of), 2)),
-        rng.standard_normal((len(member_of), 2)),
-        member_of,
-        hotspots.centres,
-        hotspots.sigmas_m,
-        area,
-    )
+    return _place(rng.random((len(member_of), 2)), member_of, hotspots.centres, hotspots.sigmas_m, area)
 
 
-# As NumPy calls on a few hundred users, these two would be most of a reset.
+# As NumPy calls on a few hundred users, these would be most of a reset, which threads cannot share.
+
+
+@kernel
+def _spread_hotspots(overall: Floats, each: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """From uniform numbers and Gamma(3) weights, which once normalised are Dirichlet(3)."""
+    count, share = 2 + int(7 * overall[0]), 0.4 + 0.5 * overall[1]
+    centres, sigmas_m = MARGIN + (1 - 2 * MARGIN) * each[:count, :2], 10 + 30 * each[:count, 2]
+    return centres, sigmas_m, weights[:count] * (share / weights[:count].sum())
 
 
 @kernel
 def _pick(draws: Floats, shares: Floats) -> Ints:
-    picked, bound = np.full(len(draws), BACKGROUND), 0.0
-    for h in range(len(shares)):
+    picked, bound = np.zeros(len(draws), np.int64), 0.0
+    for share in shares:
+        bound += share
         for i in range(len(draws)):
-            picked[i] = h if draws[i] >= bound else picked[i]
-        bound += shares[h]
-    return np.where(draws >= bound, BACKGROUND, picked)
+            picked[i] += draws[i] >= bound
+    return np.where(picked == len(shares), BACKGROUND, picked)
 
 
 @kernel
-def _place(
-    uniform: Floats, normal: Floats, member_of: Ints, centres: Floats, sigmas_m: Floats, area: Pair
-) -> Floats:
-    users = np.empty_like(uniform)
+def _place(draws: Floats, member_of: Ints, centres: Floats, sigmas_m: Floats, area: Pair) -> Floats:
+    users = np.empty_like(draws)
     for i, h in enumerate(member_of):
-        for axis, side in enumerate(area):
-            if h == BACKGROUND:
-                users[i, axis] = uniform[i, axis] * side
-            else:
-                at = centres[h, axis] * side + sigmas_m[h] * normal[i, axis]
-                users[i, axis] = at if 0 <= at <= side else abs((at + side) % (2 * side) - side)
+        if h == BACKGROUND:
+            users[i, 0], users[i, 1] = draws[i, 0] * area[0], draws[i, 1] * area[1]
+        else:  # Box and Muller's Gaussian pair, for which float32 is ample
+            radius = sigmas_m[h] * np.sqrt(-2 * np.log(np.float32(1 - draws[i, 0])))
+            angle = np.float32(2 * np.pi * draws[i, 1])
+            users[i, 0] = _reflected(centres[h, 0] * area[0] + radius * np.cos(angle), area[0])
+            users[i, 1] = _reflected(centres[h, 1] * area[1] + radius * np.sin(angle), area[1])
     return users
+
+
+@scalar
+def _reflected(at: float, side: float) -> float:
+    return at if 0 <= at <= side else abs((at + side) % (2 * side) - side)
