@@ -1,20 +1,14 @@
 """Trained networks as policies. They need no torch."""
 
-import dataclasses
 import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from agents.features import features
 from agents.model_files import CARD, WEIGHTS, load_model
 from agents.network import Network, Singles, action_of
-from agents.spares import working_drones
-from baselines.matching import matched
-from baselines.task import parking
-from dbs_gym.envs.flight import action_towards
+from agents.spares import with_spares_parked
 from dbs_gym.scenario import Pair, Scenario
 from dbs_gym.state import State
 
@@ -41,18 +35,7 @@ class Agent:
         pass
 
     def act(self, state: State) -> Singles:
-        users, k = state.users[state.present], len(state.drones)
-        working = working_drones(users, state.drones, state.scenario)
-        if len(working) == k:
-            return act(self._network, state)
-        action = np.zeros((k, 3), np.float32)
-        if len(users):  # with no one present, all hover
-            idle = np.delete(np.arange(k), working)
-            spots = matched(state.drones[idle], parking(users, len(idle), state.scenario))
-            action[idle] = action_towards(state.drones[idle], spots)
-        if len(working):
-            action[working] = act(self._network, dataclasses.replace(state, drones=state.drones[working]))
-        return action
+        return with_spares_parked(state, functools.partial(act, self._network))
 
     def caveats(self, state: State) -> list[str]:
         """A warning if the task is far from those of the training."""

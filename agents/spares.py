@@ -4,24 +4,47 @@ On a crowd of a few tight knots, more drones than knots only jam each other, and
 from its own view that it is the one to leave. This rule decides; the network flies the rest.
 """
 
+import dataclasses
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
+from agents.network import Singles
+from baselines.matching import matched
+from baselines.task import parking
 from baselines.transport import balanced_assignment
-from dbs_gym.checks import Floats, Ints, read_only
+from dbs_gym.checks import Floats, read_only
 from dbs_gym.compiled import kernel
+from dbs_gym.envs.flight import action_towards
 from dbs_gym.physics.formulas import coverage_radius_m, from_db, path_loss_db
 from dbs_gym.scenario import Scenario
+from dbs_gym.state import State
 
 
-def working_drones(users: Floats, drones: Floats, scenario: Scenario) -> Ints:
-    """All drones if there are as many knots as drones; otherwise the one that is matched to each knot."""
-    knots = _knots(read_only(users), len(drones), scenario.ground_stations, *_distances_m(scenario))
+def with_spares_parked(state: State, fly: Callable[[State], Singles]) -> Singles:
+    """The action of `fly` for as many drones as there are knots; the others go out of the way."""
+    users, drones, scenario = state.users[state.present], state.drones, state.scenario
+    if not len(users):
+        return np.zeros(drones.shape, np.float32)
+    spacing_m, drowned_m = _distances_m(scenario)
+    knots = _knots(read_only(users), len(drones), scenario.ground_stations, spacing_m, drowned_m)
     if len(knots) == len(drones):
-        return np.arange(len(drones))
+        return fly(state)
+
     x, y = knots.T.copy()
-    return np.sort(balanced_assignment(x, y, drones[:, :2].copy(), np.zeros(len(drones) + 1)))
+    working = balanced_assignment(x, y, drones[:, :2].copy(), np.zeros(len(drones) + 1))
+    idle = np.delete(np.arange(len(drones)), working)
+    targets = drones.copy()
+    targets[idle] = matched(drones[idle], parking(users, len(idle), scenario))
+    targets[working, :2] = knots
+    action = action_towards(drones, targets)
+    if len(working):
+        # Far from its knot, the network may take a drone for a spare one, so it first flies straight there.
+        gap_m = np.hypot(*(knots - drones[working, :2]).T) - coverage_radius_m(drones[working, 2], scenario)
+        near = gap_m < 2 * spacing_m
+        action[working[near]] = fly(dataclasses.replace(state, drones=drones[working]))[near]
+    return action
 
 
 @functools.lru_cache(maxsize=16)

@@ -94,7 +94,7 @@ class Planner:
 class BKM(Planner):
     """Balanced k-means."""
 
-    BEST_PERIOD = 4
+    BEST_PERIOD = 256
     _layout = staticmethod(bkm)
 
 

@@ -80,6 +80,11 @@ def test_the_agent_serves_odd_crowds(users, k):
     assert place(np.add(users, 300), k, "ppo", Scenario()).result.satisfaction == 1
 
 
+def test_the_agent_finds_a_lone_knot_from_any_start():
+    task = {"crowd": [[190, 20], [195, 28], [204, 15]], "scenario": Scenario(area=(220, 190), gbs=(110, 95))}
+    assert compare(["ppo"], episodes=20, **task).values("ppo", "satisfaction").min() == 1
+
+
 def test_the_columns_that_ppo_reads_are_the_clock_and_the_motion():
     env = started("DBSTracking-v0")
     env.step(np.zeros((10, 3)))
