@@ -5,9 +5,8 @@ import hashlib
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
@@ -85,18 +84,31 @@ event.register("numba:compile", _FirstCompilation())
 
 
 def over_batch(function: Callable[..., None], size: int, threads: int, *arguments: Any) -> None:
-    """Call `function(first, last, *arguments)` on ranges that cover a batch, one range a thread.
+    """Call `function(first, last, *arguments)` on ranges that cover a batch, shared among threads.
 
     Plain threads, unlike Numba's own, survive a fork and leave torch's thread count alone.
     """
     if threads == 1:
         return function(0, size, *arguments)
-    own, *others = pairwise(size * part // threads for part in range(threads + 1))
-    pool = _pool(os.getpid(), threads - 1)
-    running = [pool.submit(function, *span, *arguments) for span in others]
-    function(*own, *arguments)
-    for job in running:
-        job.result()
+    spans = iter(list(_shrinking_spans(size, threads)))
+
+    def work() -> None:
+        for span in spans:
+            function(*span, *arguments)
+
+    helpers = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(threads - 1)]
+    work()
+    for helper in helpers:
+        helper.result()
+
+
+def _shrinking_spans(size: int, threads: int) -> Iterator[tuple[int, int]]:
+    """Large spans first and small ones last, so that threads end together though one starts late."""
+    first = 0
+    while first < size:
+        last = min(first + max(3 * (size - first) // (4 * threads), size // (16 * threads), 1), size)
+        yield first, last
+        first = last
 
 
 @functools.cache

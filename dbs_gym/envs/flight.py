@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, floats, read_only
+from dbs_gym.checks import Floats, floats
 from dbs_gym.compiled import kernel, scalar
 from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.errors import InputError
@@ -41,7 +41,7 @@ STARTS = {"random": random_start, "gbs": gbs_start}
 
 def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """Finite actions of the right shape."""
-    array = floats("the action", actions)
+    array = floats("the action", actions).copy()  # always the same kind of array, for the kernel
     if array.shape != shape:
         raise InputError(f"the action must have shape {shape}, not {array.shape}")
     if np.count_nonzero(np.isfinite(array)) < array.size:  # `all` takes a microsecond more
@@ -58,7 +58,7 @@ def action_towards(drones: Floats, targets: Floats) -> np.ndarray:
 
 def fly(drones: Floats, actions: Floats, scenario: Scenario) -> tuple[Floats, Floats]:
     """Move (B, k, 3) drones for one step. Returns where they are, and each fleet's energy in joules."""
-    return _fly(read_only(drones), read_only(actions), *flight_box(scenario))
+    return _fly(drones, actions, *flight_box(scenario))
 
 
 @kernel

@@ -56,7 +56,7 @@ def reward_of(reward: Reward, state: State, terms: dict[str, Any] | None = None)
     """The reward of a State, or of each in a batch."""
     if not callable(reward):
         terms = terms or reward_terms(state)
-        return sum(weight * terms[name] for name, weight in reward.items())
+        return sum([weight * terms[name] for name, weight in reward.items()])
     if state.drones.ndim == 2:
         value = reward(state)
         return number("the reward function's result", value[()] if isinstance(value, np.ndarray) else value)

@@ -101,7 +101,7 @@ class World:
 
     def what_if(self, drones: Floats, actions: Floats) -> State:
         """For a World of one env: the States if its last step had been each of (M, k, 3) other flights."""
-        now, (moved, energy_j) = self.state, fly(drones, actions, self.scenario)
+        now, (moved, energy_j) = self.state, fly(read_only(drones), actions, self.scenario)
         users, present, steps, fade = (
             read_only(np.repeat(array, len(moved), axis=0))
             for array in (now.users, now.present, now.step, self.fade)

@@ -1,8 +1,10 @@
 """Steps 5 and 6 of the model: each user's best SINR, and the station that gives it."""
 
+from typing import Any
+
 import numpy as np
 
-from dbs_gym.compiled import step
+from dbs_gym.compiled import scalar, step
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, log2_1p, smaller
 from dbs_gym.physics.workspace import NOBODY, Links, Reception, Users
@@ -14,28 +16,37 @@ def associate(heard: Reception, users: Users, links: Links, radio: Radio) -> Non
     for i in range(len(users.x)):
         heard.strongest[i] = heard.overlapping[i] = heard.beyond[i] = ZERO
         heard.station[i] = NOBODY
-    for j in range(len(links.linked)):
-        if links.linked[j]:
-            _hear_drone(heard, links, j)
+    k = len(links.linked)
+    for j in range(0, k, 2):
+        _hear_two_drones(heard, links, j, min(j + 1, k - 1))
     _choose_station(heard, users, len(links.linked), radio)
     for i in range(len(users.x)):
         heard.efficiency[i] = log2_1p(heard.sinr[i])
 
 
 @step
-def _hear_drone(heard: Reception, links: Links, j: int) -> None:
+def _hear_two_drones(heard: Reception, links: Links, j: int, m: int) -> None:
+    """Two at a time halves the loads and stores, which are most of this loop. m = j stands for none."""
+    first, second = links.power[j], links.power[m]
+    first_on, second_on = f32(links.linked[j]), f32(links.linked[m] and m != j)
+    for i in range(len(first)):
+        sums = heard.station[i], heard.strongest[i], heard.overlapping[i], heard.beyond[i]
+        sums = _hear(_hear(sums, first_on * first[i], j), second_on * second[i], m)
+        heard.station[i], heard.strongest[i], heard.overlapping[i], heard.beyond[i] = sums
+
+
+@scalar
+def _hear(sums: tuple[Any, ...], power: float, j: int) -> tuple[Any, ...]:
     """Of the covering drones, the strongest has the best SINR.
 
     The weaker ones are summed apart from it: subtracting it from a total would lose them to rounding.
     """
-    powers = links.power[j]
-    for i in range(len(powers)):
-        power, best, covering = powers[i], heard.strongest[i], larger(powers[i], ZERO)
-        # Drones come in rising order, so `max` picks the newcomer, and spares a slow masked store.
-        heard.station[i] = max(heard.station[i], np.int32(j) if covering > best else np.int32(NOBODY))
-        heard.strongest[i] = larger(covering, best)
-        heard.overlapping[i] += smaller(covering, best)
-        heard.beyond[i] += covering - power
+    station, strongest, overlapping, beyond = sums
+    covering = larger(power, ZERO)
+    # Drones come in rising order, so `max` picks the newcomer, and spares a slow masked store.
+    station = max(station, np.int32(j) if covering > strongest else np.int32(NOBODY))
+    overlapping += smaller(covering, strongest)
+    return station, larger(covering, strongest), overlapping, beyond + (covering - power)
 
 
 @step

@@ -64,9 +64,9 @@ def air_to_ground(links: Links, users: Users, drones: Floats, j: int, radio: Rad
     for i in range(len(row)):
         exact = (users.x[i] - x) ** 2 + (users.y[i] - y) ** 2
         distance2[i] = f32(exact) if exact <= radius2 else -f32(exact)
-        row[i] = _tan_above_45_deg(np.sqrt(f32(exact)), altitude)
+        row[i] = np.sqrt(f32(exact))
     for i in range(len(row)):
-        row[i] = _nlos_odds_log2(atan(row[i]), radio)
+        row[i] = _nlos_odds_log2(atan(_tan_above_45_deg(row[i], altitude)), radio)
     for i in range(len(row)):
         row[i] = f32(radio.los_gain_log2) / (ONE + exp2(row[i]))
     for i in range(len(row)):
