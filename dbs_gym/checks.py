@@ -33,13 +33,13 @@ def whole(name: str, value: object, low: int = 0) -> int:
     raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}")
 
 
-def floats(name: str, value: ArrayLike) -> Floats:
-    """`value` as a float64 array; a copy only if need be."""
+def floats(name: str, value: ArrayLike, copy: bool = False) -> Floats:
+    """`value` as a float64 array; a copy only if need be, or if asked."""
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "fiuO":
             raise TypeError(f"it holds {array.dtype.name}")
-        return array.astype(np.float64, copy=False)
+        return array.astype(np.float64, "C") if copy else array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
 

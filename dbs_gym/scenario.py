@@ -91,6 +91,9 @@ class Scenario:
         for name, value in clean.items():
             object.__setattr__(self, name, value)
 
+    def __hash__(self) -> int:
+        return hash((self.area, self.gbs))  # a step looks the scenario up twice; all fields take 1 µs
+
     @property
     def ground_stations(self) -> Floats:
         """The ground stations as rows of (x, y), whether there is one or several."""

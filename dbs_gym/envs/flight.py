@@ -41,7 +41,7 @@ STARTS = {"random": random_start, "gbs": gbs_start}
 
 def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """Finite actions of the right shape."""
-    array = floats("the action", actions).copy()  # always the same kind of array, for the kernel
+    array = floats("the action", actions, copy=True)  # always the same kind of array, for the kernel
     if array.shape != shape:
         raise InputError(f"the action must have shape {shape}, not {array.shape}")
     if np.count_nonzero(np.isfinite(array)) < array.size:  # `all` takes a microsecond more
