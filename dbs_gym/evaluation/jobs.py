@@ -27,6 +27,10 @@ IN_FLIGHT = 256
 CONNECT_TIMEOUT_S = 10
 
 
+class _OwnPool(ProcessPoolExecutor):
+    """Its workers are ended on an error. Python 3.11 prints a traceback if jobs are cancelled as well."""
+
+
 def run_jobs(
     jobs: Mapping[str, Job],
     executor: Executor | None = None,
@@ -76,7 +80,7 @@ def open_executor(processes: int = 1, scheduler: str | None = None) -> Iterator[
     elif processes > 1:
         context = multiprocessing.get_context("spawn")
         lifeline, held = context.Pipe(duplex=False)
-        with ProcessPoolExecutor(processes, context, initializer=_follow, initargs=(lifeline,)) as pool:
+        with _OwnPool(processes, context, initializer=_follow, initargs=(lifeline,)) as pool:
             try:
                 yield pool
             except BaseException:
@@ -98,8 +102,9 @@ def _on(executor: Executor, jobs: Mapping[str, Job]) -> Iterator[tuple[str, Any]
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     finally:
-        for future in running:
-            future.cancel()
+        if not isinstance(executor, _OwnPool):
+            for future in running:
+                future.cancel()
 
 
 def _pack(key: str, job: Job) -> bytes:

@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -89,3 +90,13 @@ def test_a_cluster_that_sees_no_files_and_loses_a_worker_gives_the_same_results(
     cli(f"{train} near --seed 2")
     far, other = (Path(f"far/seed-{seed}/weights.safetensors").read_bytes() for seed in (2, 1))
     assert far == Path("near/weights.safetensors").read_bytes() != other
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_ctrl_c_ends_local_workers_without_a_traceback(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("dbs_gym.evaluation.journal.Journal.add", interrupt)
+    assert "--resume" in cli("compare --policy hover --episodes 500 --jobs 2", code=130).stderr
+    assert not multiprocessing.active_children()
