@@ -8,11 +8,10 @@ sample teaches it eight.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.features import DIRECTIONS, PER_SECTOR, SCALARS, SECTORS
+from dbs_gym.physics.workspace import Singles
 
-Singles = NDArray[np.float32]
 Weights = dict[str, Singles]
 
 OFFSETS = (np.arange(SECTORS) - np.arange(SECTORS)[:, None]) % SECTORS

@@ -1,5 +1,6 @@
 """Flying one episode with a policy."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,3 +24,8 @@ def fly_episode(policy: Policy, seed: int, **settings: Any) -> Iterator[State]:
     for _ in range(world.task.n_steps):
         world.step(checked_actions(policy.act(state), (world.n_drones, 3))[None])
         yield (state := state_at(world.state, 0))
+
+
+def last_state(policy: Policy, seed: int, **settings: Any) -> State:
+    """Where `fly_episode` ends. The earlier States are not kept."""
+    return deque(fly_episode(policy, seed, **settings), maxlen=1)[0]

@@ -1,7 +1,6 @@
 """`place`: one placement for one crowd."""
 
 import warnings
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from dbs_gym.checks import Floats, positions, read_only, whole
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.source import situate
-from dbs_gym.episode import fly_episode
+from dbs_gym.episode import last_state
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.fleet_size import NO_DRONES, bisect_fleet
 from dbs_gym.limits import check_size
@@ -123,9 +122,7 @@ def layout_by(policy: Policy, users: Floats, count: int | None, scenario: Scenar
         return NO_DRONES
     if hasattr(policy, "plan"):
         return policy.plan(users, count, scenario)
-    return deque(fly_episode(policy, seed, crowd=users, n_drones=count, scenario=scenario), maxlen=1)[
-        0
-    ].drones
+    return last_state(policy, seed, crowd=users, n_drones=count, scenario=scenario).drones
 
 
 def _warn_of_unreachable_users(crowd: Crowd, scenario: Scenario, n_drones: int) -> None:

@@ -1,6 +1,5 @@
 """`dbs-gym compare`."""
 
-import hashlib
 import json
 import shlex
 from pathlib import Path
@@ -13,7 +12,7 @@ from dbs_gym.cli import options
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation import paired
 from dbs_gym.evaluation.jobs import open_executor
-from dbs_gym.evaluation.task import checked_task
+from dbs_gym.evaluation.task import checked_task, digest
 from dbs_gym.policy import BUILT_IN, load_policy, model_path
 from dbs_gym.storage import check_outputs, claim_folder, make_folder, write_text
 
@@ -95,7 +94,7 @@ def _command(policies: tuple[str, ...], values: dict[str, Any]) -> str:
 
 def _cached_checkpoint(command: str, resume: bool) -> Path | None:
     """With no output folder, the checkpoint waits in the user's cache until the run has finished."""
-    name = f"compare-{hashlib.sha256(ascii((Path.cwd(), command)).encode()).hexdigest()[:16]}.jsonl"
+    name = f"compare-{digest(ascii((Path.cwd(), command)).encode())}.jsonl"
     try:
         cache = platformdirs.user_cache_path("dbs-gym")
         return claim_folder(cache, resume=resume, overwrite=not resume, files=[name]) / name

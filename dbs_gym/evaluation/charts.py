@@ -1,6 +1,5 @@
 """The pictures of a comparison report."""
 
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dbs_gym.crowds.standing import STEP_S
-from dbs_gym.episode import fly_episode
-from dbs_gym.evaluation.scoring import SCORES, Record
+from dbs_gym.episode import last_state
+from dbs_gym.evaluation.scoring import SCORES, Record, column
 from dbs_gym.evaluation.table import UNITS
 from dbs_gym.policy import load_policy
 from dbs_gym.state import still_state
@@ -38,18 +37,18 @@ def distribution_charts(records: Records) -> Iterator[Figure]:
     """For each score, a box of each policy's episodes."""
     for score in SCORES:
         label, unit = UNITS[score]
-        yield _boxes({name: _values(episodes, score) / unit for name, episodes in records.items()}, label)
+        yield _boxes({name: column(episodes, score) / unit for name, episodes in records.items()}, label)
 
 
 def cost_charts(records: Records) -> Iterator[Figure]:
     """Decision time and flight energy."""
     times = _boxes(
-        {name: _values(runs, "decision_s") * 1e3 for name, runs in records.items()}, "deciding, ms an episode"
+        {name: column(runs, "decision_s") * 1e3 for name, runs in records.items()}, "deciding, ms an episode"
     )
     times.axes[0].set_xscale("log")
     yield times
     yield _boxes(
-        {name: _values(runs, "energy_j") / 1e3 for name, runs in records.items()},
+        {name: column(runs, "energy_j") / 1e3 for name, runs in records.items()},
         "flight energy, kJ an episode",
     )
 
@@ -58,7 +57,7 @@ def trade_off_chart(records: Records) -> Figure:
     """Sum rate against satisfaction, a mark for each episode."""
     figure, (axes,) = new_charts(size=(4.6, 4.2))
     for name, style in policy_styles(records).items():
-        x, y = _values(records[name], "satisfaction"), _values(records[name], "sum_rate_bps") / 1e6
+        x, y = column(records[name], "satisfaction"), column(records[name], "sum_rate_bps") / 1e6
         axes.plot(x, y, linestyle="", ms=3.5, alpha=0.7, mew=0, **style)
     axes.set(xlabel="satisfaction", ylabel=UNITS["sum_rate_bps"][0])
     return _with_legend(figure, axes, list(records))
@@ -68,7 +67,7 @@ def time_chart(records: Records) -> Figure:
     """Mean utility over the episode."""
     figure, (axes,) = new_charts(size=(4.6, 4.2))
     for name, style in policy_styles(records).items():
-        utility = _values(records[name], "utility_by_step").mean(axis=0)
+        utility = column(records[name], "utility_by_step").mean(axis=0)
         axes.plot(np.arange(len(utility)) * STEP_S, utility, markevery=len(utility) // 8, ms=5, **style)
     axes.set(xlabel="time, s", ylabel=f"mean {UNITS['utility'][0]}")
     return _with_legend(figure, axes, list(records))
@@ -76,14 +75,10 @@ def time_chart(records: Records) -> Figure:
 
 def crowd_pictures(layouts: dict[str, Record], seed: int, env_settings: dict[str, Any]) -> Iterator[Figure]:
     """Where each policy ended one episode. The crowd does not depend on the policy, so any replays it."""
-    last = deque(fly_episode(load_policy("hover"), seed, **env_settings), maxlen=1)[0]
+    last = last_state(load_policy("hover"), seed, **env_settings)
     for name, record in layouts.items():
         state = still_state(last.users, np.array(record["drones"]), last.scenario, seed, last.present)
         yield figure_of([Panel(state, f"{_short(name)}, seed {seed}")])
-
-
-def _values(episodes: list[Record], figure: str) -> np.ndarray:
-    return np.array([record[figure] for record in episodes])
 
 
 def _short(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dbs_gym.checks import Floats
-from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record
+from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record, column
 from dbs_gym.evaluation.statistics import mean_of, ratio_of
 from dbs_gym.evaluation.table import plain_table
 from dbs_gym.storage import PathLike, write_csv, write_text
@@ -32,7 +32,7 @@ class Comparison:
 
     def values(self, policy: str, figure: str = "utility") -> Floats:
         """One figure of the summary, or `decision_s`, for each of a policy's episodes."""
-        return _column(self._records[policy], figure)
+        return column(self._records[policy], figure)
 
     def summary(self) -> dict[str, Any]:
         """What `dbs-gym compare --json` prints. All but `decision_s` repeats exactly."""
@@ -67,12 +67,8 @@ class Comparison:
         )
 
     def _statistics(self, records: list[Record]) -> dict[str, Any]:
-        pairs = {score: (_column(records, score), _column(self._reference, score)) for score in SCORES}
-        return {figure: mean_of(_column(records, figure)) for figure in FIGURES} | {
+        pairs = {score: (column(records, score), column(self._reference, score)) for score in SCORES}
+        return {figure: mean_of(column(records, figure)) for figure in FIGURES} | {
             "ratio_to_eddp": {score: ratio_of(*pair) for score, pair in pairs.items()},
             "won_against_eddp": float(np.mean(np.greater(*pairs["utility"]))),
         }
-
-
-def _column(records: list[Record], figure: str) -> Floats:
-    return np.array([record[figure] for record in records])

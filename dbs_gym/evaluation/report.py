@@ -7,11 +7,10 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
-import numpy as np
 from matplotlib.figure import Figure
 
 from dbs_gym.evaluation import charts
-from dbs_gym.evaluation.scoring import Record
+from dbs_gym.evaluation.scoring import Record, column
 from dbs_gym.evaluation.table import headline, ratio_rows, score_rows
 
 
@@ -74,7 +73,7 @@ def _extremes(
 ) -> list[Section]:
     """The crowds on which the leading policy gains most and least over eDDP."""
     leader = max(records, key=lambda name: (name != "eddp", summary["policies"][name]["utility"]["mean"]))
-    own, eddp = (np.array([record["utility"] for record in runs]) for runs in (records[leader], reference))
+    own, eddp = column(records[leader], "utility"), column(reference, "utility")
     merit = own if leader == "eddp" else own - eddp
     sections = []
     for word, episode in (("Best", int(merit.argmax())), ("Worst", int(merit.argmin()))):

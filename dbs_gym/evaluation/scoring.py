@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dbs_gym.checks import Floats
 from dbs_gym.envs.tasks import TASKS
 from dbs_gym.episode import fly_episode
 from dbs_gym.errors import DBSWarning
@@ -18,6 +19,11 @@ Record = dict[str, Any]
 
 SCORES = ("sum_rate_bps", "satisfaction", "utility")
 FIGURES = (*SCORES, "energy_j", "min_separation_m")
+
+
+def column(records: list[Record], figure: str) -> Floats:
+    """One figure of each episode."""
+    return np.array([record[figure] for record in records])
 
 
 class _Timed:
