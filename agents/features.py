@@ -11,14 +11,14 @@ import numpy as np
 
 from agents.shares import balanced_shares
 from agents.worth import Market, new_market, open_market, worth_of_users
-from dbs_gym.checks import Bools, Floats, Ints, read_only
-from dbs_gym.compiled import kernel, scalar, step
+from dbs_gym.base.checks import Bools, Floats, Ints, read_only
+from dbs_gym.base.compiled import kernel, routine, scalar
 from dbs_gym.physics.layout import FAIR_RATE_BPS, count_present, load_layout, serve
 from dbs_gym.physics.radio import Radio, radio_of
 from dbs_gym.physics.vector_math import ONE, ZERO, atan, f32, larger, log2, smaller
 from dbs_gym.physics.workspace import NOWHERE_M, Singles, Workspace, aligned_rows, new_workspace
 from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.state import State, as_batch
+from dbs_gym.world.state import State, as_batch
 
 SECTORS = 8
 INNER_RINGS, OUTER_RINGS = 5, 8
@@ -100,7 +100,7 @@ def _features(users: Floats, present: Bools, drones: Floats, clock: Ints, settin
     return np.clip(rows, f32(-5), f32(5))
 
 
-@step
+@routine
 def _locate_users(polar: Singles, work: Workspace, drone: Floats, radius: float) -> None:
     """Each user's sector and ring, as real numbers. Inner and outer rings both count from the edge."""
     x, y, sector, ring = drone[0], drone[1], polar[0], polar[1]
@@ -125,7 +125,7 @@ def _sector(dx: float, dy: float) -> float:
     return smaller(larger(turn * f32(SECTORS), ZERO), f32(SECTORS - 1e-4))
 
 
-@step
+@routine
 def _see_users(
     sectors: Singles, bins: Singles, polar: Singles, market: Market, work: Workspace, fair_load: float
 ) -> None:
@@ -154,7 +154,7 @@ def _spread(bins: Singles, sector: float, ring: float, values: tuple[float, floa
                 bins[s + ds, r + dr, c] += weight * values[c]
 
 
-@step
+@routine
 def _see_drones(
     sectors: Singles, work: Workspace, fleet: Floats, j: int, fair_load: float, slope: float
 ) -> None:
@@ -169,7 +169,7 @@ def _see_drones(
         ring, sector = max(1 + (2 * gap if gap < 0 else np.sqrt(2 * gap)), 0.0), _sector(f32(dx), f32(dy))
         values = (
             1.0,
-            np.log((work.cells.n_users[m + 1] / fair_load + 0.2) / 1.2),
+            np.log((work.loads.n_users[m + 1] / fair_load + 0.2) / 1.2),
             np.log(fleet[m, 2] / fleet[j, 2]),
         )
         for s in range(int(sector), int(sector) + 2):
@@ -179,7 +179,7 @@ def _see_drones(
                     sectors[s % SECTORS, DRONES_AT + 3 * r + c] += weight * values[c]
 
 
-@step
+@routine
 def _see_bearings(
     sectors: Singles, work: Workspace, fleet: Floats, j: int, radius: float, setting: Setting
 ) -> None:
@@ -189,7 +189,7 @@ def _see_bearings(
     for i in range(len(work.users.x)):
         if work.reception.station[i] == j:
             own_x, own_y = own_x + work.users.x[i] - x, own_y + work.users.y[i] - y
-    own_scale = 3 / (max(work.cells.n_users[j + 1], 1) * radius)
+    own_scale = 3 / (max(work.loads.n_users[j + 1], 1) * radius)
     gbs_scale = 2 / (np.hypot(gbs[0] - x, gbs[1] - y) + 100)
     for s in range(SECTORS):
         east, north = DIRECTIONS[s, 0], DIRECTIONS[s, 1]
@@ -199,7 +199,7 @@ def _see_bearings(
         sectors[s, BEARINGS_AT + 2] = (own_x * east + own_y * north) * own_scale
 
 
-@step
+@routine
 def _see_share(sectors: Singles, share: Floats, radius: float) -> tuple[float, float]:
     """The way to the centre of its share; returns how far that is, and how wide the share is."""
     distance = np.hypot(share[0], share[1])
@@ -214,11 +214,11 @@ def _run(position: float, heading: float, length: float) -> float:
     return np.inf if abs(heading) < 1e-9 else ((length if heading > 0 else 0.0) - position) / heading
 
 
-@step
+@routine
 def _own_figures(
     work: Workspace, fleet: Floats, j: int, radius: float, fair_load: float, setting: Setting
 ) -> tuple[Any, ...]:
-    gbs, altitude, load = setting.gbs[work.links.parent[j]], fleet[j, 2], work.cells.n_users[j + 1]
+    gbs, altitude, load = setting.gbs[work.links.parent[j]], fleet[j, 2], work.loads.n_users[j + 1]
     to_gbs = np.hypot(fleet[j, 0] - gbs[0], fleet[j, 1] - gbs[1])
     spare_range_m = np.sqrt(setting.radio.backhaul_range_m2) - np.hypot(to_gbs, altitude)
     return (
@@ -226,15 +226,15 @@ def _own_figures(
         np.exp((setting.altitude_range[0] - altitude) / 5)
         - np.exp((altitude - setting.altitude_range[1]) / 20),
         np.log((load / fair_load + 0.1) / 1.1),
-        work.cells.rate_bps[j] / setting.radio.bandwidth_hz / 5 - 2,
+        work.loads.rate_bps[j] / setting.radio.bandwidth_hz / 5 - 2,
         1.0 - work.links.linked[j],
         1 - np.tanh(spare_range_m / 80),
         2 * np.exp(-to_gbs / 100),
-        1 - work.cells.rate_bps[j] / max(work.links.capacity_bps[j], 1.0),
+        1 - work.loads.rate_bps[j] / max(work.links.capacity_bps[j], 1.0),
     )
 
 
-@step
+@routine
 def _fleet_figures(
     totals: tuple[float, ...], n_users: int, k: int, clock: int, setting: Setting
 ) -> tuple[Any, ...]:

@@ -9,8 +9,8 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from agents.network import Weights, weight_shapes
+from dbs_gym.base.storage import check_version, replacing, write_text
 from dbs_gym.errors import InputError
-from dbs_gym.storage import check_version, replacing, write_text
 
 FORMAT_VERSION = 1
 """It also fixes the features and the network that the weights belong to."""

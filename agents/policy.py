@@ -10,7 +10,7 @@ from agents.model_files import CARD, WEIGHTS, load_model
 from agents.network import Network, Singles, action_of
 from agents.spares import with_spares_parked
 from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.state import State
+from dbs_gym.world.state import State
 
 SHIPPED = Path(__file__).with_name("weights")
 

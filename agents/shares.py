@@ -3,8 +3,8 @@
 import numpy as np
 
 from baselines.transport import balanced_assignment
-from dbs_gym.checks import Bools, Floats
-from dbs_gym.compiled import kernel
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.compiled import kernel
 
 MOST_SAMPLED = 256
 SAMPLED_PER_DRONE = 16

@@ -11,15 +11,15 @@ from collections.abc import Callable
 import numpy as np
 
 from agents.network import Singles
+from baselines.demand import parking
 from baselines.matching import matched
-from baselines.task import parking
 from baselines.transport import balanced_assignment
-from dbs_gym.checks import Floats, read_only
-from dbs_gym.compiled import kernel
-from dbs_gym.envs.flight import action_towards
+from dbs_gym.base.checks import Floats, read_only
+from dbs_gym.base.compiled import kernel
 from dbs_gym.physics.formulas import coverage_radius_m, from_db, path_loss_db
 from dbs_gym.scenario import Scenario
-from dbs_gym.state import State
+from dbs_gym.world.flight import action_towards
+from dbs_gym.world.state import State
 
 
 def with_spares_parked(state: State, fly: Callable[[State], Singles]) -> Singles:

@@ -7,11 +7,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from dbs_gym.envs import grid_view, local_view
-from dbs_gym.envs.observations import observe
+from dbs_gym.base.plugins import needs_extra
 from dbs_gym.errors import InputError
-from dbs_gym.plugins import needs_extra
-from dbs_gym.state import State
+from dbs_gym.world.observations import observe
+from dbs_gym.world.state import State
+from dbs_gym.world.views import grid, local
 
 
 class StockModel:
@@ -20,8 +20,8 @@ class StockModel:
     def __init__(self, path: Path) -> None:
         self._policy = _load(path)
         shape = self._policy.observation_space.shape or ()
-        by_shape = "local" if shape[-1:] == (local_view.WIDTH,) else "state"
-        self._observation = "grid" if shape == grid_view.SHAPE else by_shape
+        by_shape = "local" if shape[-1:] == (local.WIDTH,) else "state"
+        self._observation = "grid" if shape == grid.SHAPE else by_shape
 
     def reset(self, seed: int | None = None) -> None:
         pass

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbs_gym.compiled import kernel, scalar, step
+from dbs_gym.base.compiled import allocating, routine, scalar
 from dbs_gym.physics.layout import FAIR_RATE_BPS
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, log2, smaller
@@ -30,21 +30,21 @@ class Market(NamedTuple):
     price: Singles
 
 
-@kernel
+@allocating
 def new_market(n: int, k: int) -> Market:
     """Room for n padded users and k drones."""
     rows = aligned_rows(8, n, np.float32)
     return Market(rows[:3], rows[3:6], rows[6], rows[7], np.empty(k, np.float32), np.empty(k, np.float32))
 
 
-@step
+@routine
 def open_market(market: Market, work: Workspace, fair_load: float, radio: Radio) -> None:
     """Read prices and rankings from a layout that has been served."""
     market.first[:] = market.second[:] = 0
     for j in range(len(market.band)):
-        load = work.cells.n_users[j + 1]
+        load = work.loads.n_users[j + 1]
         market.band[j] = radio.bandwidth_hz / max(load, 1) / FAIR_RATE_BPS
-        mean_rate = work.cells.rate_bps[j] / max(load, 1) / FAIR_RATE_BPS
+        mean_rate = work.loads.rate_bps[j] / max(load, 1) / FAIR_RATE_BPS
         market.price[j] = mean_rate / (1 + mean_rate)
         if work.links.linked[j]:
             _rank(market, work.links.power[j], market.band[j], market.price[j])
@@ -54,11 +54,11 @@ def open_market(market: Market, work: Workspace, fair_load: float, radio: Radio)
         drones = heard.strongest[i] + heard.overlapping[i] + f32(radio.heard_beyond_disc) * heard.beyond[i]
         market.heard[i] = ONE + users.gbs_power[i] + users.other_gbs_power[i] + drones
     for i in range(len(market.heard)):
-        rate = f32(work.cells.user_rate_bps[i]) * f32(1 / FAIR_RATE_BPS)
+        rate = f32(work.loads.user_rate_bps[i]) * f32(1 / FAIR_RATE_BPS)
         market.poverty[i] = fair - _LN_2 * log2(ONE + rate)
 
 
-@step
+@routine
 def _rank(market: Market, powers: Singles, band: float, price: float) -> None:
     first, second = market.first, market.second
     for i in range(len(powers)):
@@ -70,7 +70,7 @@ def _rank(market: Market, powers: Singles, band: float, price: float) -> None:
                     first[row, i], second[row, i] = second[row, i], first[row, i]
 
 
-@step
+@routine
 def worth_of_users(worth: Singles, market: Market, work: Workspace, j: int, radio: Radio) -> None:
     """For drone j."""
     powers, first, second, linked = work.links.power[j], market.first, market.second, work.links.linked[j]

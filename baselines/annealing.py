@@ -7,16 +7,16 @@ import numpy as np
 from numba.extending import overload
 from numpy.random import Generator
 
-from dbs_gym.checks import Bools, Floats, read_only
-from dbs_gym.compiled import in_numpy, kernel, step
-from dbs_gym.envs.flight import flight_box
-from dbs_gym.envs.rewards import TERMS, Reward, reward_of, term_values
+from dbs_gym.base.checks import Bools, Floats, read_only
+from dbs_gym.base.compiled import kernel, routine
 from dbs_gym.physics.layout import load_layout, serve
 from dbs_gym.physics.propagation import air_to_ground
 from dbs_gym.physics.radio import Radio, radio_of
 from dbs_gym.physics.workspace import NOBODY, Workspace, new_workspace
 from dbs_gym.scenario import Scenario
-from dbs_gym.state import min_separation_m, still_state
+from dbs_gym.world.flight import flight_box
+from dbs_gym.world.rewards import TERMS, Reward, reward_of, term_values
+from dbs_gym.world.state import min_separation_m, still_state
 
 JUMP_CHANCE = 0.08
 SMALLEST_STEP = 0.01
@@ -65,7 +65,7 @@ def anneal(
         return reward_of(objective, still_state(users, layout, unfaded))
 
     unfaded = scenario.replace(fading=False)
-    return in_numpy(_anneal)(problem, score, drones.copy(), budget, heat, rng)
+    return getattr(_anneal, "py_func", _anneal)(problem, score, drones.copy(), budget, heat, rng)
 
 
 @kernel
@@ -92,7 +92,7 @@ def _anneal(
     return best
 
 
-@step
+@routine
 def _propose(
     problem: Problem, work: Workspace, x: float, y: float, altitude: float, rng: Generator
 ) -> tuple[float, float, float]:
@@ -117,7 +117,7 @@ def _propose(
     return x + dx, y + dy, altitude + growth / slope
 
 
-@step
+@routine
 def _move(
     problem: Problem, work: Workspace, drones: Floats, j: int, x: float, y: float, altitude: float
 ) -> None:
@@ -137,7 +137,7 @@ def _compiled_score(objective: Any, problem: Any, work: Any, drones: Any) -> Any
     return lambda objective, problem, work, drones: _weighted_score(objective, problem, work, drones)
 
 
-@step
+@routine
 def _weighted_score(weights: tuple[float, ...], problem: Problem, work: Workspace, drones: Floats) -> float:
     """A fleet that hovers spends the same wherever it is, so energy counts as 0."""
     sum_rate, satisfaction, utility = serve(work, len(problem.users), drones, problem.gbs, problem.radio)

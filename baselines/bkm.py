@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from baselines.demand import Demand, drones_over
 from baselines.kmeans import cluster
-from baselines.task import Task, drones_over
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
 
 
-def bkm(task: Task, k: int, previous: Floats | None = None) -> Floats:
+def bkm(demand: Demand, k: int, previous: Floats | None = None) -> Floats:
     """A drone over each centroid, its disc reaching the farthest member."""
-    points = task.users[task.waiting]
-    labels, centres = cluster(points, k, task.rng, previous)
+    points = demand.users[demand.waiting]
+    labels, centres = cluster(points, k, demand.rng, previous)
     radii = np.zeros(k)
     np.maximum.at(radii, labels, np.hypot(*(points - centres[labels]).T))
-    return drones_over(np.column_stack([centres, radii]), task.scenario)
+    return drones_over(np.column_stack([centres, radii]), demand.scenario)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from baselines.task import Task, useful_drones
-from dbs_gym.checks import Floats
-from dbs_gym.fleet_size import first_to_meet_target
+from baselines.demand import Demand, useful_drones
+from dbs_gym.base.checks import Floats
 from dbs_gym.physics.formulas import DEFAULT, from_db
+from dbs_gym.planning.fleet_size import first_to_meet_target
 from dbs_gym.scenario import Scenario
 
 
@@ -23,16 +23,16 @@ def k_max(scenario: Scenario = DEFAULT) -> int:
     return math.floor(backhaul_bps / _cell_rate_bps(scenario))
 
 
-def fleet_sizes(task: Task, most: int) -> range:
+def fleet_sizes(demand: Demand, most: int) -> range:
     """From `k_min` up to `most`; only `most` where `k_min` is past it."""
-    most = useful_drones(task, most)
-    return range(max(1, min(k_min(int(task.waiting.sum()), task.scenario), most)), most + 1)
+    most = useful_drones(demand, most)
+    return range(max(1, min(k_min(int(demand.waiting.sum()), demand.scenario), most)), most + 1)
 
 
-def fewest(task: Task, plan: Callable[[Task, int], Floats]) -> Floats:
+def fewest(demand: Demand, plan: Callable[[Demand, int], Floats]) -> Floats:
     """Start at `k_min`, and add a drone until satisfaction ≥ τ."""
-    plans = (plan(task, k) for k in fleet_sizes(task, task.scenario.max_drones))
-    return first_to_meet_target(plans, task.users, task.scenario)
+    plans = (plan(demand, k) for k in fleet_sizes(demand, demand.scenario.max_drones))
+    return first_to_meet_target(plans, demand.users, demand.scenario)
 
 
 def _cell_rate_bps(scenario: Scenario) -> float:

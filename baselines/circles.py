@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, Ints, read_only, user_positions
-from dbs_gym.compiled import kernel, scalar, step
+from dbs_gym.base.checks import Floats, Ints, read_only, user_positions
+from dbs_gym.base.compiled import kernel, routine, scalar
 
 Circle = tuple[float, float, float]
 
@@ -36,7 +36,7 @@ def _enclose_each(points: Floats, labels: Ints, k: int) -> Floats:
     return circles
 
 
-@step
+@routine
 def _enclose(points: Floats) -> Circle:
     """Welzl's incremental method, taking the farthest point next: a handful of points then decide it."""
     circle = (points[0, 0], points[0, 1], 0.0)
@@ -53,7 +53,7 @@ def _enclose(points: Floats) -> Circle:
     return circle
 
 
-@step
+@routine
 def _with_one_on_edge(points: Floats, n: int) -> Circle:
     """The smallest circle through point n that holds the points before it."""
     circle = (points[n, 0], points[n, 1], 0.0)

@@ -6,29 +6,29 @@ import numpy as np
 
 from baselines.bounds import fleet_sizes
 from baselines.ddp import ddp
-from baselines.task import Task, useful_drones
-from dbs_gym.checks import Floats, Ints
-from dbs_gym.fleet_size import NO_DRONES, first_to_meet_target, meets_target, planned_result
+from baselines.demand import Demand, useful_drones
+from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.physics.formulas import gbs_radius_m
 from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.planning.fleet_size import NO_DRONES, first_to_meet_target, meets_target, planned_result
 from dbs_gym.scenario import Scenario
 
-RegionPlanner = Callable[[Task, int, Floats | None], Floats]
+RegionPlanner = Callable[[Demand, int, Floats | None], Floats]
 
 
-def eddp(task: Task, k: int, previous: Floats | None = None, plan: RegionPlanner = ddp) -> Floats:
+def eddp(demand: Demand, k: int, previous: Floats | None = None, plan: RegionPlanner = ddp) -> Floats:
     """Share the drones among the regions, run DDP in each, and merge."""
-    regions = partition(task)
+    regions = partition(demand)
     plans = []
     for (label, region), share in zip(regions.items(), shares(list(regions.values()), k), strict=True):
-        inside = None if previous is None else previous[region_of(previous[:, :2], task.scenario) == label]
+        inside = None if previous is None else previous[region_of(previous[:, :2], demand.scenario) == label]
         plans.append(plan(region, share, inside) if share else NO_DRONES)
     return np.vstack(plans)
 
 
-def eddp_fewest(task: Task, plan: RegionPlanner = ddp) -> Floats:
+def eddp_fewest(demand: Demand, plan: RegionPlanner = ddp) -> Floats:
     """Meet τ in each region, then add drones where most users are unserved until the whole meets it."""
-    return first_to_meet_target(_growing_plans(task, plan), task.users, task.scenario)
+    return first_to_meet_target(_growing_plans(demand, plan), demand.users, demand.scenario)
 
 
 def cuts(gbs: Floats, scenario: Scenario) -> np.ndarray:
@@ -44,13 +44,13 @@ def region_of(points: Floats, scenario: Scenario) -> Ints:
     return 4 * nearest + 2 * beyond[:, 0] + beyond[:, 1]
 
 
-def partition(task: Task) -> dict[int, Task]:
+def partition(demand: Demand) -> dict[int, Demand]:
     """The regions in which someone is waiting."""
-    labels = region_of(task.users, task.scenario)
-    return {label: task.part(labels == label) for label in np.unique(labels[task.waiting]).tolist()}
+    labels = region_of(demand.users, demand.scenario)
+    return {label: demand.part(labels == label) for label in np.unique(labels[demand.waiting]).tolist()}
 
 
-def shares(regions: list[Task], k: int) -> list[int]:
+def shares(regions: list[Demand], k: int) -> list[int]:
     """Largest remainder of the waiting users, with no region given more drones than it can use."""
     waiting = np.array([region.waiting.sum() for region in regions])
     quotas, usable = k * waiting / waiting.sum(), np.array([useful_drones(region, k) for region in regions])
@@ -60,14 +60,14 @@ def shares(regions: list[Task], k: int) -> list[int]:
     return counts.tolist()
 
 
-def _growing_plans(task: Task, plan: RegionPlanner) -> Iterator[Floats]:
-    scenario, by_label = task.scenario, partition(task)
-    regions, labels = list(by_label.values()), region_of(task.users, scenario)
+def _growing_plans(demand: Demand, plan: RegionPlanner) -> Iterator[Floats]:
+    scenario, by_label = demand.scenario, partition(demand)
+    regions, labels = list(by_label.values()), region_of(demand.users, scenario)
     allowed = shares(regions, scenario.max_drones)
     plans = [_meet_target(region, most, plan) for region, most in zip(regions, allowed, strict=True)]
     while True:
         yield (merged := np.vstack(plans))
-        unserved = planned_result(task.users, merged, scenario).serving == NOBODY
+        unserved = planned_result(demand.users, merged, scenario).serving == NOBODY
         need = [
             unserved[labels == label].sum() if useful_drones(region, len(drones) + 1) > len(drones) else 0
             for (label, region), drones in zip(by_label.items(), plans, strict=True)
@@ -78,7 +78,7 @@ def _growing_plans(task: Task, plan: RegionPlanner) -> Iterator[Floats]:
         plans[neediest] = plan(regions[neediest], len(plans[neediest]) + 1, None)
 
 
-def _meet_target(region: Task, most: int, plan: RegionPlanner) -> Floats:
+def _meet_target(region: Demand, most: int, plan: RegionPlanner) -> Floats:
     """The first plan that meets τ in a region, or the best if none does."""
     tried = [NO_DRONES]
     for k in fleet_sizes(region, most):

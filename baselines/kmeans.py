@@ -5,10 +5,10 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from baselines.transport import balanced_assignment
-from dbs_gym.checks import Floats, Ints, user_positions, whole
-from dbs_gym.compiled import kernel
+from dbs_gym.base.checks import Floats, Ints, user_positions, whole
+from dbs_gym.base.compiled import kernel
+from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
-from dbs_gym.limits import check_size
 
 MAX_ROUNDS = 300
 

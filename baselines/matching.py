@@ -2,8 +2,8 @@
 
 from scipy.optimize import linear_sum_assignment
 
-from dbs_gym.checks import Floats
-from dbs_gym.envs.flight import REACH_M
+from dbs_gym.base.checks import Floats
+from dbs_gym.world.flight import REACH_M
 
 
 def matched(drones: Floats, targets: Floats) -> Floats:

@@ -8,9 +8,9 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from baselines.policies import BKM, DDP, EDDP, Planner, Search
-from dbs_gym.checks import Floats
-from dbs_gym.envs.rewards import RewardLike
+from dbs_gym.base.checks import Floats
 from dbs_gym.scenario import Scenario
+from dbs_gym.world.rewards import RewardLike
 
 Seed = Generator | int | None
 

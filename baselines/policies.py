@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 from baselines.bkm import bkm
 from baselines.bounds import fewest
 from baselines.ddp import ddp
+from baselines.demand import Demand, new_demand, with_spares
 from baselines.eddp import eddp, eddp_fewest
 from baselines.matching import matched
 from baselines.search import search, search_fewest
-from baselines.task import Task, new_task, with_spares
-from dbs_gym.checks import Floats, whole
-from dbs_gym.envs.flight import action_towards
-from dbs_gym.envs.rewards import RewardLike, checked_reward
-from dbs_gym.fleet_size import NO_DRONES
-from dbs_gym.limits import check_size
+from dbs_gym.base.checks import Floats, whole
+from dbs_gym.base.limits import check_size
+from dbs_gym.planning.fleet_size import NO_DRONES
 from dbs_gym.scenario import Scenario, check_fleet_size
-from dbs_gym.state import State
+from dbs_gym.world.flight import action_towards
+from dbs_gym.world.rewards import RewardLike, checked_reward
+from dbs_gym.world.state import State
 
 
 class Hover:
@@ -62,13 +62,13 @@ class Planner:
 
     def plan(self, users: ArrayLike, n_drones: int, scenario: Scenario | None = None) -> Floats:
         """The (n_drones, 3) positions for (N, 2) users."""
-        task = new_task(users, scenario, self._rng)
-        check_size(len(task.users), check_fleet_size(n_drones, task.scenario, least=0))
-        return self._plan_from(None, task, n_drones) if n_drones else NO_DRONES
+        demand = new_demand(users, scenario, self._rng)
+        check_size(len(demand.users), check_fleet_size(n_drones, demand.scenario, least=0))
+        return self._plan_from(None, demand, n_drones) if n_drones else NO_DRONES
 
     def plan_fewest(self, users: ArrayLike, scenario: Scenario | None = None) -> Floats:
         """The fewest drones that meet the scenario's target satisfaction."""
-        return self._fewest(new_task(users, scenario, self._rng))
+        return self._fewest(new_demand(users, scenario, self._rng))
 
     def act(self, state: State) -> NDArray[Any]:
         if state.step < self._seen_at:  # a new episode, and no one called reset
@@ -76,19 +76,19 @@ class Planner:
         self._seen_at = state.step
         stale = state.moving and state.step - self._planned_at >= self.period
         if (self._targets is None or stale) and state.present.any():
-            task = new_task(state.users[state.present], state.scenario, self._rng)
-            self._targets = matched(state.drones, self._plan_from(self._targets, task, len(state.drones)))
+            demand = new_demand(state.users[state.present], state.scenario, self._rng)
+            self._targets = matched(state.drones, self._plan_from(self._targets, demand, len(state.drones)))
             self._planned_at = state.step
         return action_towards(state.drones, state.drones if self._targets is None else self._targets)
 
-    def _plan_from(self, previous: Floats | None, task: Task, n_drones: int) -> Floats:
-        return with_spares(task, n_drones, lambda k: self._layout(task, k, previous), warn=True)
+    def _plan_from(self, previous: Floats | None, demand: Demand, n_drones: int) -> Floats:
+        return with_spares(demand, n_drones, lambda k: self._layout(demand, k, previous), warn=True)
 
-    def _layout(self, task: Task, k: int, previous: Floats | None = None) -> Floats:
+    def _layout(self, demand: Demand, k: int, previous: Floats | None = None) -> Floats:
         raise NotImplementedError
 
-    def _fewest(self, task: Task) -> Floats:
-        return fewest(task, self._layout)
+    def _fewest(self, demand: Demand) -> Floats:
+        return fewest(demand, self._layout)
 
 
 class BKM(Planner):
@@ -125,8 +125,8 @@ class Search(Planner):
         self._objective = checked_reward(objective)
         self._budget = None if budget is None else whole("budget", budget)
 
-    def _plan_from(self, previous: Floats | None, task: Task, n_drones: int) -> Floats:
-        return search(task, n_drones, previous, self._objective, self._budget)
+    def _plan_from(self, previous: Floats | None, demand: Demand, n_drones: int) -> Floats:
+        return search(demand, n_drones, previous, self._objective, self._budget)
 
-    def _fewest(self, task: Task) -> Floats:
-        return search_fewest(task, self._objective, self._budget)
+    def _fewest(self, demand: Demand) -> Floats:
+        return search_fewest(demand, self._objective, self._budget)

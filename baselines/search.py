@@ -6,12 +6,12 @@ import numpy as np
 
 from baselines.annealing import anneal
 from baselines.ddp import ddp
+from baselines.demand import Demand, with_spares
 from baselines.eddp import eddp
-from baselines.task import Task, with_spares
-from dbs_gym.checks import Floats
-from dbs_gym.envs.rewards import Reward, reward_of
-from dbs_gym.fleet_size import bisect_fleet
-from dbs_gym.state import still_state
+from dbs_gym.base.checks import Floats
+from dbs_gym.planning.fleet_size import bisect_fleet
+from dbs_gym.world.rewards import Reward, reward_of
+from dbs_gym.world.state import still_state
 
 BUDGET = 80_000
 LEAST_BUDGET = 2_000
@@ -27,40 +27,46 @@ TRIAL_SHARE = 0.25
 """Of the budget, for finding out whether a fleet can meet τ."""
 
 
-def search(task: Task, k: int, previous: Floats | None, objective: Reward, budget: int | None) -> Floats:
+def search(demand: Demand, k: int, previous: Floats | None, objective: Reward, budget: int | None) -> Floats:
     """Anneal from the better of DDP's and eDDP's plans, or briefly from the `previous` one."""
-    budget = default_budget(task, k, objective) if budget is None else budget
+    budget = default_budget(demand, k, objective) if budget is None else budget
     if previous is not None and len(previous) == k:
         return anneal(
-            task.users, previous, task.scenario, objective, int(budget * WARM_SHARE), WARM_HEAT, task.rng
+            demand.users,
+            previous,
+            demand.scenario,
+            objective,
+            int(budget * WARM_SHARE),
+            WARM_HEAT,
+            demand.rng,
         )
-    unfaded = task.scenario.replace(fading=False)
+    unfaded = demand.scenario.replace(fading=False)
     start = max(
-        (with_spares(task, k, partial(plan, task)) for plan in (ddp, eddp)),
-        key=lambda drones: reward_of(objective, still_state(task.users, drones, unfaded)),
+        (with_spares(demand, k, partial(plan, demand)) for plan in (ddp, eddp)),
+        key=lambda drones: reward_of(objective, still_state(demand.users, drones, unfaded)),
     )
-    return anneal(task.users, start, task.scenario, objective, budget, HEAT, task.rng)
+    return anneal(demand.users, start, demand.scenario, objective, budget, HEAT, demand.rng)
 
 
-def search_fewest(task: Task, objective: Reward, budget: int | None) -> Floats:
+def search_fewest(demand: Demand, objective: Reward, budget: int | None) -> Floats:
     """Find the smallest fleet that can be annealed up to τ; then improve the objective and keep τ."""
 
     def evaluations(k: int) -> int:
-        return default_budget(task, k, objective) if budget is None else budget
+        return default_budget(demand, k, objective) if budget is None else budget
 
     def most_satisfying(k: int) -> Floats:
-        return search(task, k, None, {"satisfaction": 1.0}, int(evaluations(k) * TRIAL_SHARE))
+        return search(demand, k, None, {"satisfaction": 1.0}, int(evaluations(k) * TRIAL_SHARE))
 
-    drones = bisect_fleet(most_satisfying, task.users, task.scenario)
+    drones = bisect_fleet(most_satisfying, demand.users, demand.scenario)
     if len(drones) == 0:
         return drones
-    target = task.scenario.target_satisfaction
+    target = demand.scenario.target_satisfaction
     return anneal(
-        task.users, drones, task.scenario, objective, evaluations(len(drones)), HEAT, task.rng, target
+        demand.users, drones, demand.scenario, objective, evaluations(len(drones)), HEAT, demand.rng, target
     )
 
 
-def default_budget(task: Task, k: int, objective: Reward) -> int:
+def default_budget(demand: Demand, k: int, objective: Reward) -> int:
     """Fewer evaluations where each is slow. It never depends on the clock, so a seed repeats a plan."""
     most = FUNCTION_BUDGET if callable(objective) else BUDGET
-    return int(np.clip(MOST_PAIRS / (len(task.users) * (k + 5)), LEAST_BUDGET, most))
+    return int(np.clip(MOST_PAIRS / (len(demand.users) * (k + 5)), LEAST_BUDGET, most))

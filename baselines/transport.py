@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbs_gym.checks import Bools, Floats, Ints
-from dbs_gym.compiled import kernel, scalar, step
+from dbs_gym.base.checks import Bools, Floats, Ints
+from dbs_gym.base.compiled import kernel, routine, scalar
 
 
 class Clusters(NamedTuple):
@@ -63,7 +63,7 @@ def _cheapest(x: Floats, y: Floats, centres: Floats, prices: Floats) -> Ints:
     return labels
 
 
-@step
+@routine
 def _deal_larger_sizes(cost: Floats, surplus: Ints, prices: Floats, count: int) -> None:
     """To the lowest prices, which leaves no edge with a negative reduced cost."""
     k = len(prices) - 1
@@ -80,7 +80,7 @@ def _deal_larger_sizes(cost: Floats, surplus: Ints, prices: Floats, count: int) 
             prices[k] = min(prices[k], prices[a])
 
 
-@step
+@routine
 def _shortest_path(
     cost: Floats, start: int, surplus: Ints, prices: Floats, distance: Floats, previous: Ints, settled: Bools
 ) -> int:
@@ -108,7 +108,7 @@ def _shortest_path(
     return a
 
 
-@step
+@routine
 def _path_is_current(clusters: Clusters, previous: Ints, end: int) -> bool:
     """Edges are brought up to date only when a path needs them."""
     current, b, k = True, end, len(clusters.sizes)
@@ -121,7 +121,7 @@ def _path_is_current(clusters: Clusters, previous: Ints, end: int) -> bool:
     return current
 
 
-@step
+@routine
 def _shift(clusters: Clusters, surplus: Ints, previous: Ints, end: int) -> None:
     """Move one point along each edge of the path."""
     b, k = end, len(clusters.sizes)
@@ -139,7 +139,7 @@ def _shift(clusters: Clusters, surplus: Ints, previous: Ints, end: int) -> None:
     surplus[end] += 1
 
 
-@step
+@routine
 def _find_mover(clusters: Clusters, a: int, b: int) -> None:
     mover, least = 0, np.inf
     for member in range(clusters.sizes[a]):

@@ -2,16 +2,16 @@
 
 from dbs_gym import crowds, physics
 from dbs_gym.envs.multiagent import parallel_env
-from dbs_gym.envs.observations import observe
-from dbs_gym.envs.tasks import register_envs
 from dbs_gym.errors import DBSWarning, InfeasibleError, InputError
 from dbs_gym.evaluation.comparison import Comparison
 from dbs_gym.evaluation.paired import compare
-from dbs_gym.placement import Plan, place
-from dbs_gym.policy import Policy, load_policy
+from dbs_gym.planning.placement import Plan, place
+from dbs_gym.planning.policy import Policy, load_policy
 from dbs_gym.scenario import Scenario
-from dbs_gym.state import State
 from dbs_gym.viewer.media import save_picture
+from dbs_gym.world.observations import observe
+from dbs_gym.world.state import State
+from dbs_gym.world.tasks import register_envs
 
 __all__ = [
     "Comparison",

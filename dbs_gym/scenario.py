@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 import tomli_w
 
-from dbs_gym import limits
-from dbs_gym.checks import FARTHEST_M, Floats, number, whole
+from dbs_gym.base import limits
+from dbs_gym.base.checks import FARTHEST_M, Floats, number, whole
+from dbs_gym.base.storage import PathLike, check_version, write_text
 from dbs_gym.errors import InputError, unknown
-from dbs_gym.storage import PathLike, check_version, write_text
 
 FORMAT_VERSION = 1
 

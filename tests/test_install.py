@@ -7,8 +7,8 @@ import sys
 import pytest
 
 KERNELS = {
-    "inner.py": "from dbs_gym.compiled import scalar\n@scalar\ndef value():\n    return 1\n",
-    "outer.py": "from dbs_gym.compiled import kernel\nfrom dbs_gym.inner import value\n"
+    "inner.py": "from dbs_gym.base.compiled import scalar\n@scalar\ndef value():\n    return 1\n",
+    "outer.py": "from dbs_gym.base.compiled import kernel\nfrom dbs_gym.inner import value\n"
     "@kernel\ndef run():\n    return value()\n",
 }
 RUN_KERNEL = "import dbs_gym; dbs_gym.__path__.append('.'); from dbs_gym.outer import run; print(run())"

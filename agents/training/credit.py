@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dbs_gym.checks import Bools, Floats
-from dbs_gym.compiled import kernel
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.compiled import kernel
 from dbs_gym.physics.layout import FAIR_RATE_BPS, count_present, load_layout, serve
 from dbs_gym.physics.propagation import air_to_ground
 from dbs_gym.physics.radio import Radio, radio_of
 from dbs_gym.physics.workspace import new_workspace
-from dbs_gym.state import State
+from dbs_gym.world.state import State
 
 
 def credit(before: State, after: State) -> Floats:

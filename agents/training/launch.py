@@ -14,12 +14,12 @@ from agents.model_files import CARD, WEIGHTS, Card, load_model, save_model
 from agents.network import Weights
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, load_checkpoint
 from agents.training.recipe import Recipe
-from dbs_gym.checks import number, whole
+from dbs_gym.base.checks import number, whole
+from dbs_gym.base.plugins import needs_extra
+from dbs_gym.base.storage import PathLike, claim_folder
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation.jobs import finished_jobs, sending_code_of
 from dbs_gym.evaluation.task import checked_task
-from dbs_gym.plugins import needs_extra
-from dbs_gym.storage import PathLike, claim_folder
 
 DEFAULT_MINUTES = 5.0
 

@@ -12,13 +12,13 @@ from numpy.random import Generator
 
 from agents.features import MOVING_CLOCK, SETTLING_STEPS, features_of
 from agents.network import Singles
+from baselines.demand import new_demand, with_spares
 from baselines.matching import matched
 from baselines.search import default_budget, search
-from baselines.task import new_task, with_spares
-from dbs_gym.checks import Floats, Ints
-from dbs_gym.envs.flight import REACH_M, action_towards, flight_box, random_start
-from dbs_gym.envs.world import World
+from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.scenario import Scenario
+from dbs_gym.world.flight import REACH_M, action_towards, flight_box, random_start
+from dbs_gym.world.world import World
 
 APPROACH_STEPS = 8
 """In these first steps an exercise lies on the way from a random start to the plan."""
@@ -39,7 +39,7 @@ def new_lesson(settings: dict[str, Any], evaluations_per_drone: int, rng: Genera
     """Draw a crowd from an env with these settings, and search for its plan."""
     world = World(1, 1, **settings)
     world.reset([rng], {})
-    task, k = new_task(world.state.users[0, world.state.present[0]], world.scenario, rng), world.n_drones
+    task, k = new_demand(world.state.users[0, world.state.present[0]], world.scenario, rng), world.n_drones
     budget = min(evaluations_per_drone * k, default_budget(task, k, _UTILITY))
     plan = with_spares(task, k, lambda count: search(task, count, None, _UTILITY, budget))
     return Lesson(task.users, plan, task.scenario)

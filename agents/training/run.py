@@ -21,9 +21,9 @@ from agents.training.lessons import new_lesson
 from agents.training.ppo import improve, new_ppo
 from agents.training.recipe import SHARES, Recipe
 from agents.training.torch_network import SectorNetwork, torch_network
+from dbs_gym.base.versions import versions
 from dbs_gym.envs.vector import DBSVectorEnv
 from dbs_gym.evaluation.jobs import progress_bar
-from dbs_gym.versions import versions
 
 LOGS = "tensorboard"
 CHECKPOINT_EVERY_S = 20

@@ -3,10 +3,10 @@
 import click
 
 from baselines.paper.experiments import run_experiments
+from dbs_gym.base.storage import claim_folder
 from dbs_gym.cli import options
 from dbs_gym.evaluation.jobs import open_executor
 from dbs_gym.evaluation.journal import Journal
-from dbs_gym.storage import claim_folder
 
 CHECKPOINT = "rounds.jsonl"
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from baselines.paper.experiments import MODES
 from baselines.paper.readings import READINGS
 from baselines.paper.trials import Row
-from dbs_gym.state import State
 from dbs_gym.viewer.frames import Panel, figure_of
 from dbs_gym.viewer.style import new_charts, policy_styles
+from dbs_gym.world.state import State
 
 NAMES = {"bkm": "BKM", "ddp": "DDP", "eddp": "eDDP", "search": "search", "ppo": "ppo", "gbs": "GBS only"}
 

@@ -11,9 +11,9 @@ from baselines.paper.experiments import EXPERIMENTS, histogram, means
 from baselines.paper.readings import paper_crowd
 from baselines.paper.theorem import reduction_rows
 from baselines.paper.trials import Row
+from dbs_gym.base.storage import replacing, write_csv
 from dbs_gym.scenario import Scenario
-from dbs_gym.state import still_state
-from dbs_gym.storage import replacing, write_csv
+from dbs_gym.world.state import still_state
 
 FORMAT_VERSION = 1
 THEOREM_SAMPLES = 100_000

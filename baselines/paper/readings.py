@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.ddp import SETTLED_M, balanced_clusters, ddp, enclose, now_served
+from baselines.demand import Demand
 from baselines.eddp import RegionPlanner
-from baselines.task import Task
-from dbs_gym.checks import Floats, Ints
+from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.crowds.generators import GENERATORS, join_hotspots, scatter
 from dbs_gym.physics.workspace import NOBODY
 from dbs_gym.scenario import Scenario
@@ -27,28 +27,28 @@ def paper_crowd(n_users: int = 500, dense: bool = False) -> Floats:
     return scatter(rng, hotspots, join_hotspots(rng, hotspots, n_users), Scenario().area)
 
 
-def by_sinr_alone(task: Task, drones: Floats, clusters: Ints) -> Ints:
+def by_sinr_alone(demand: Demand, drones: Floats, clusters: Ints) -> Ints:
     """A user is dropped only for a low SINR, never for lack of band."""
-    return now_served(task._replace(scenario=task.scenario.replace(min_rate_bps=0)), drones, clusters)
+    return now_served(demand._replace(scenario=demand.scenario.replace(min_rate_bps=0)), drones, clusters)
 
 
-def moving_only_the_unsatisfied(task: Task, drones: Floats, clusters: Ints) -> Ints:
+def moving_only_the_unsatisfied(demand: Demand, drones: Floats, clusters: Ints) -> Ints:
     """A user whom no station serves stays in their cluster."""
-    serving = now_served(task, drones, clusters)
+    serving = now_served(demand, drones, clusters)
     return np.where(serving == NOBODY, clusters, serving)
 
 
-def ddp_line_by_line(task: Task, k: int, previous: Floats | None = None) -> Floats:
+def ddp_line_by_line(demand: Demand, k: int, previous: Floats | None = None) -> Floats:
     """Algorithm 1 with its jump: the placement is refined again after each single user who moves."""
-    clusters = balanced_clusters(task, k, previous)
-    drones = enclose(task, clusters, np.zeros((k, 3)))
+    clusters = balanced_clusters(demand, k, previous)
+    drones = enclose(demand, clusters, np.zeros((k, 3)))
     for _ in range(_MOST_JUMPS):
-        best = by_sinr_alone(task, drones, clusters)
+        best = by_sinr_alone(demand, drones, clusters)
         best = np.where(best < k, best, NOBODY)
         movers = np.flatnonzero((best != clusters) & (best != NOBODY))
         reached = movers[0] + 1 if len(movers) else len(clusters)
         clusters[:reached] = best[:reached]
-        drones, before = enclose(task, clusters, drones), drones
+        drones, before = enclose(demand, clusters, drones), drones
         if not len(movers) and np.linalg.norm(drones - before, axis=1).max() < SETTLED_M:
             break
     return drones

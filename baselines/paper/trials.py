@@ -9,15 +9,15 @@ import numpy as np
 from baselines.bkm import bkm
 from baselines.bounds import fewest, k_max, k_min
 from baselines.ddp import ddp
+from baselines.demand import Demand, new_demand
 from baselines.eddp import RegionPlanner, eddp, eddp_fewest
 from baselines.paper.readings import READINGS, paper_crowd
-from baselines.task import Task, new_task
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
 from dbs_gym.errors import InfeasibleError
-from dbs_gym.fleet_size import NO_DRONES, planned_result
 from dbs_gym.physics.formulas import coverage_radius_m, gbs_radius_m
-from dbs_gym.placement import layout_by
-from dbs_gym.policy import load_policy
+from dbs_gym.planning.fleet_size import NO_DRONES, planned_result
+from dbs_gym.planning.placement import layout_by
+from dbs_gym.planning.policy import load_policy
 from dbs_gym.scenario import Scenario
 
 Row = dict[str, Any]
@@ -62,9 +62,9 @@ def user_sweep(policy: str, scenario: Scenario, number: int) -> list[Row]:
     for n_users in USER_COUNTS:
         users = paper_crowd(n_users)
         if policy in ("bkm", "gbs"):
-            task = new_task(users, scenario, _FIRST_SEED + number)
-            k = k_min(int(task.waiting.sum()), scenario)
-            row = _timed(users, scenario, lambda: bkm(task, k) if policy == "bkm" else NO_DRONES)  # noqa: B023
+            demand = new_demand(users, scenario, _FIRST_SEED + number)
+            k = k_min(int(demand.waiting.sum()), scenario)
+            row = _timed(users, scenario, lambda: bkm(demand, k) if policy == "bkm" else NO_DRONES)  # noqa: B023
         else:
             row = _fewest(policy, users, scenario, number, _Remembered(ddp))
         rows.append({"n_users": n_users} | row)
@@ -75,11 +75,13 @@ def other_readings(policy: str, scenario: Scenario, number: int) -> list[Row]:
     """Ten drones under each reading."""
     rows = []
     for name, reading in READINGS.items():
-        task = new_task(reading.crowd(), scenario.replace(gbs=reading.gbs), _FIRST_SEED + number)
+        demand = new_demand(reading.crowd(), scenario.replace(gbs=reading.gbs), _FIRST_SEED + number)
         plan = bkm if policy == "bkm" else reading.ddp
-        drones = eddp(task, K, plan=plan) if policy == "eddp" else plan(task, K, None)
+        drones = eddp(demand, K, plan=plan) if policy == "eddp" else plan(demand, K, None)
         rows.append(
-            {"reading": name} | _figures(task.users, drones, task.scenario) | _overlap(drones, task.scenario)
+            {"reading": name}
+            | _figures(demand.users, drones, demand.scenario)
+            | _overlap(drones, demand.scenario)
         )
     return rows
 
@@ -91,13 +93,13 @@ class _Remembered:
         self._plan, self.saved_s = plan, 0.0
         self._plans: dict[tuple[bytes, int], tuple[Floats, float]] = {}
 
-    def __call__(self, task: Task, k: int, previous: Floats | None = None) -> Floats:
-        key = (task.users.tobytes(), k)
+    def __call__(self, demand: Demand, k: int, previous: Floats | None = None) -> Floats:
+        key = (demand.users.tobytes(), k)
         if key in self._plans:
             self.saved_s += self._plans[key][1]
         else:
             start = time.perf_counter()
-            self._plans[key] = self._plan(task, k, previous), time.perf_counter() - start
+            self._plans[key] = self._plan(demand, k, previous), time.perf_counter() - start
         return self._plans[key][0]
 
 
@@ -107,7 +109,7 @@ def _fewest(policy: str, users: Floats, scenario: Scenario, number: int, plan: _
             return layout_by(load_policy(policy), users, None, scenario, _FIRST_SEED + number)
         # Each τ has its own stream, or a new plan would repeat the first centres of a remembered one.
         rng = np.random.default_rng([_FIRST_SEED + number, round(100 * scenario.target_satisfaction)])
-        return (eddp_fewest if policy == "eddp" else fewest)(new_task(users, scenario, rng), plan)
+        return (eddp_fewest if policy == "eddp" else fewest)(new_demand(users, scenario, rng), plan)
 
     plan.saved_s = 0.0
     row = _timed(users, scenario, choose)

@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 import click
 from tqdm import tqdm
 
+from dbs_gym.base.plugins import load_plugin, plugins
 from dbs_gym.cli.compare import compare
 from dbs_gym.cli.place import place
 from dbs_gym.cli.render import render
 from dbs_gym.errors import InfeasibleError, InputError
-from dbs_gym.plugins import load_plugin, plugins
 
 FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 

@@ -8,13 +8,13 @@ from typing import Any
 import click
 import platformdirs
 
+from dbs_gym.base.storage import check_outputs, claim_folder, make_folder, write_text
 from dbs_gym.cli import options
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation import paired
 from dbs_gym.evaluation.jobs import open_executor
 from dbs_gym.evaluation.task import checked_task, digest
-from dbs_gym.policy import BUILT_IN, load_policy, model_path
-from dbs_gym.storage import check_outputs, claim_folder, make_folder, write_text
+from dbs_gym.planning.policy import BUILT_IN, load_policy, model_path
 
 CHECKPOINT, RESULTS = "episodes.jsonl", "results.json"
 

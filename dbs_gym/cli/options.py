@@ -10,9 +10,9 @@ import numpy as np
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.generators import GENERATORS
 from dbs_gym.crowds.source import fitted_scenario, read_named
-from dbs_gym.envs.tasks import task_name
 from dbs_gym.errors import InputError
 from dbs_gym.scenario import Scenario
+from dbs_gym.world.tasks import task_name
 
 Decorator = Callable[[Any], Any]
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from dbs_gym import placement
+from dbs_gym.base.storage import check_outputs
 from dbs_gym.cli.options import POLICY_HELP, json_option, scenario_for, seed_option, site_options
 from dbs_gym.crowds.export import check_output, write_plan
 from dbs_gym.crowds.files import read
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation.table import aligned
-from dbs_gym.storage import check_outputs
+from dbs_gym.planning import placement
 from dbs_gym.viewer.media import PICTURE_SUFFIXES, check_suffix, save_picture
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
+from dbs_gym.base.storage import check_outputs
 from dbs_gym.cli import options
 from dbs_gym.evaluation.animation import animate
-from dbs_gym.storage import check_outputs
 
 
 @click.command()

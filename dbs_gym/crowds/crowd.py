@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats
-from dbs_gym.crowds.frame import Frame
+from dbs_gym.base.checks import Floats
+from dbs_gym.base.frame import Frame
+from dbs_gym.base.limits import MAX_EXTENT_M, check_size
 from dbs_gym.crowds.tracks import Tracks
 from dbs_gym.errors import InputError
-from dbs_gym.limits import MAX_EXTENT_M, check_size
 
 if TYPE_CHECKING:
     from dbs_gym.crowds.files.times import Clock

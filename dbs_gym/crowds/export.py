@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.checks import Floats
-from dbs_gym.crowds.frame import Frame, as_lonlat, wrapped
+from dbs_gym.base.checks import Floats
+from dbs_gym.base.frame import Frame, as_lonlat, wrapped
+from dbs_gym.base.storage import PathLike, check_writable, write_csv, write_text
 from dbs_gym.errors import DBSWarning, InputError
-from dbs_gym.storage import PathLike, check_writable, write_csv, write_text
 
 FORMAT_VERSION = 1
 SUFFIXES = (".geojson", ".json", ".csv")

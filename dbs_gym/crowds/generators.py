@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.checks import Floats, Ints, whole
-from dbs_gym.compiled import kernel, scalar
+from dbs_gym.base.checks import Floats, Ints, whole
+from dbs_gym.base.compiled import kernel, scalar
+from dbs_gym.base.limits import check_size
 from dbs_gym.errors import unknown
-from dbs_gym.limits import check_size
 from dbs_gym.scenario import Pair, Scenario, checked_scenario
 
 BACKGROUND = -1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.checks import Bools, Floats
+from dbs_gym.base.checks import Bools, Floats
 from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.crowds.tracks import Tracks
 

@@ -9,7 +9,9 @@ from typing import Any
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, user_positions, whole
+from dbs_gym.base.checks import Floats, user_positions, whole
+from dbs_gym.base.limits import check_size
+from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd, from_points
 from dbs_gym.crowds.files import read
 from dbs_gym.crowds.generators import GENERATORS, draw_crowd
@@ -18,9 +20,7 @@ from dbs_gym.crowds.standing import Draw, Standing
 from dbs_gym.crowds.tracks import Tracks
 from dbs_gym.crowds.walking import Walking
 from dbs_gym.errors import InputError
-from dbs_gym.limits import check_size
 from dbs_gym.scenario import Pair, Scenario, check_inside, checked_scenario
-from dbs_gym.storage import PathLike
 
 DEFAULT_USERS = 500
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.checks import Bools, Floats
+from dbs_gym.base.checks import Bools, Floats
 from dbs_gym.scenario import Pair
 
 STEP_S = 2.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Bools, Floats, Ints
+from dbs_gym.base.checks import Bools, Floats, Ints
 
 MAX_GAP_S = 2 * 3600.0
 """Someone with no fix for longer than this has left, and comes back."""

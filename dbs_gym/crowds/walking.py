@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.checks import Bools, Floats, Ints, read_only
-from dbs_gym.compiled import kernel, scalar
+from dbs_gym.base.checks import Bools, Floats, Ints, read_only
+from dbs_gym.base.compiled import kernel, scalar
 from dbs_gym.crowds.generators import (
     BACKGROUND,
     GENERATORS,

@@ -1,1 +1,1 @@
-"""One batched step, its observations and rewards, and the Gymnasium, vector and PettingZoo faces."""
+"""The faces of a World: the Gymnasium, vector and PettingZoo envs."""

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dbs_gym.envs.rewards import TERMS, reward_inputs, reward_terms, term_values
-from dbs_gym.state import State
+from dbs_gym.world.rewards import TERMS, reward_inputs, reward_terms, term_values
+from dbs_gym.world.state import State
 
 Info = dict[str, Any]
 

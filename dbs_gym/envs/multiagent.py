@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dbs_gym.plugins import needs_extra
+from dbs_gym.base.plugins import needs_extra
 
 if TYPE_CHECKING:
     from dbs_gym.envs.parallel import DBSParallelEnv

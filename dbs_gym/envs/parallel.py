@@ -10,15 +10,15 @@ from gymnasium.utils import seeding
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from dbs_gym.checks import Floats, whole
-from dbs_gym.envs.flight import checked_actions
+from dbs_gym.base.checks import Floats, whole
 from dbs_gym.envs.info import single_info
-from dbs_gym.envs.observations import OBSERVATIONS, observe
-from dbs_gym.envs.rewards import reward_of
-from dbs_gym.envs.world import World
 from dbs_gym.errors import InputError, unknown
-from dbs_gym.state import State, state_at
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
+from dbs_gym.world.flight import checked_actions
+from dbs_gym.world.observations import OBSERVATIONS, observe
+from dbs_gym.world.rewards import reward_of
+from dbs_gym.world.state import State, state_at
+from dbs_gym.world.world import World
 
 CREDITS = ("team", "own")
 

@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium as gym
 from numpy.typing import NDArray
 
-from dbs_gym.envs.flight import checked_actions
 from dbs_gym.envs.info import single_info
-from dbs_gym.envs.rewards import reward_of
-from dbs_gym.envs.world import World
 from dbs_gym.scenario import Scenario
-from dbs_gym.state import State, state_at
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
+from dbs_gym.world.flight import checked_actions
+from dbs_gym.world.rewards import reward_of
+from dbs_gym.world.state import State, state_at
+from dbs_gym.world.world import World
 
 
 class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):

@@ -10,15 +10,15 @@ from gymnasium.vector.utils import batch_space
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Bools, whole
-from dbs_gym.envs.flight import checked_actions
+from dbs_gym.base.checks import Bools, whole
 from dbs_gym.envs.info import Info, batch_info
-from dbs_gym.envs.rewards import reward_of
-from dbs_gym.envs.world import World
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario
-from dbs_gym.state import State, state_at
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
+from dbs_gym.world.flight import checked_actions
+from dbs_gym.world.rewards import reward_of
+from dbs_gym.world.state import State, state_at
+from dbs_gym.world.world import World
 
 
 class DBSVectorEnv(VectorEnv[Any, Any, Any]):

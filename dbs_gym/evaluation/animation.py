@@ -5,15 +5,15 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.standing import STEP_S
-from dbs_gym.envs.tasks import TASKS
-from dbs_gym.episode import fly_episode
 from dbs_gym.evaluation.jobs import progress_bar
 from dbs_gym.evaluation.task import checked_task
-from dbs_gym.policy import Policy, PolicyLike, blaming, load_policy, policy_name
-from dbs_gym.storage import PathLike
+from dbs_gym.planning.episode import fly_episode
+from dbs_gym.planning.policy import Policy, PolicyLike, blaming, load_policy, policy_name
 from dbs_gym.viewer.media import FILM_SUFFIXES, check_suffix, save_film
 from dbs_gym.viewer.screen import FRAMES_PER_S, Screen
+from dbs_gym.world.tasks import TASKS
 
 
 def animate(

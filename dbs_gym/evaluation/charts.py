@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dbs_gym.crowds.standing import STEP_S
-from dbs_gym.episode import last_state
 from dbs_gym.evaluation.scoring import SCORES, Record, column
 from dbs_gym.evaluation.table import UNITS
-from dbs_gym.policy import load_policy
-from dbs_gym.state import still_state
+from dbs_gym.planning.episode import last_state
+from dbs_gym.planning.policy import load_policy
 from dbs_gym.viewer.frames import Panel, figure_of
 from dbs_gym.viewer.style import new_charts, policy_styles
+from dbs_gym.world.state import still_state
 
 Records = dict[str, list[Record]]
 

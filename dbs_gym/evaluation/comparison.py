@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
+from dbs_gym.base.storage import PathLike, write_csv, write_text
+from dbs_gym.base.versions import versions
 from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record, column
 from dbs_gym.evaluation.statistics import mean_of, ratio_of
 from dbs_gym.evaluation.table import plain_table
-from dbs_gym.storage import PathLike, write_csv, write_text
-from dbs_gym.versions import versions
 
 FORMAT_VERSION = 1
 

@@ -16,9 +16,9 @@ from typing import Any
 import cloudpickle
 from tqdm import tqdm
 
+from dbs_gym.base.plugins import needs_extra
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation.journal import Journal
-from dbs_gym.plugins import needs_extra
 
 Job = Callable[[], Any]
 

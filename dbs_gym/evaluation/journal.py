@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from dbs_gym.base.storage import PathLike, check_version, write_text
 from dbs_gym.errors import InputError
-from dbs_gym.storage import PathLike, check_version, write_text
 
 FORMAT_VERSION = 1
 

@@ -6,7 +6,8 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-from dbs_gym.checks import whole
+from dbs_gym.base.checks import whole
+from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.source import CrowdLike
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.evaluation.comparison import Comparison
@@ -14,9 +15,8 @@ from dbs_gym.evaluation.jobs import run_jobs, sending_code_of
 from dbs_gym.evaluation.journal import Journal
 from dbs_gym.evaluation.scoring import score_episode
 from dbs_gym.evaluation.task import checked_task, digest
-from dbs_gym.policy import BUILT_IN, PolicyLike, load_policy, model_path, policy_name
+from dbs_gym.planning.policy import BUILT_IN, PolicyLike, load_policy, model_path, policy_name
 from dbs_gym.scenario import Scenario
-from dbs_gym.storage import PathLike
 
 REFERENCE = "eddp"
 EPISODES = 50

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Floats
-from dbs_gym.envs.tasks import TASKS
-from dbs_gym.episode import fly_episode
+from dbs_gym.base.checks import Floats
 from dbs_gym.errors import DBSWarning
-from dbs_gym.policy import Policy
-from dbs_gym.state import State
+from dbs_gym.planning.episode import fly_episode
+from dbs_gym.planning.policy import Policy
+from dbs_gym.world.state import State
+from dbs_gym.world.tasks import TASKS
 
 Record = dict[str, Any]
 """Plain JSON: the figures below, `decision_s`, `utility_by_step`, `drones` and `warnings`; or `error`."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
 
 RESAMPLES = 4000
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from dbs_gym.crowds.generators import GENERATORS
 from dbs_gym.crowds.source import CrowdLike, read_named
-from dbs_gym.envs.tasks import task_name
-from dbs_gym.envs.world import World
 from dbs_gym.scenario import Scenario
+from dbs_gym.world.tasks import task_name
+from dbs_gym.world.world import World
 
 
 def checked_task(

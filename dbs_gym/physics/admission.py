@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dbs_gym.compiled import scalar, step, summing
+from dbs_gym.base.compiled import routine, scalar, summing
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.vector_math import from_bits, smaller, to_bits
-from dbs_gym.physics.workspace import NOBODY, Cells, Links, Reception
+from dbs_gym.physics.workspace import NOBODY, Links, Loads, Reception
 
 Tickets = NDArray[np.int64]
 
@@ -20,35 +20,35 @@ _LOW_HALF = 2**32 - 1
 _BEST_TICKET = 2**63 - 1
 
 
-@step
-def admit(cells: Cells, heard: Reception, links: Links, radio: Radio) -> None:
+@routine
+def admit(loads: Loads, heard: Reception, links: Links, radio: Radio) -> None:
     """Serve at each station as many of its best candidates as can have the minimum rate."""
-    _queue_up(cells, heard)
+    _queue_up(loads, heard)
     for s in range(len(links.capacity_bps)):
-        queue, capacity = cells.queue[s + 1, : cells.n_users[s + 1]], links.capacity_bps[s]
+        queue, capacity = loads.queue[s + 1, : loads.n_users[s + 1]], links.capacity_bps[s]
         served, efficiency = len(queue), _total_efficiency(queue)
         if served and not _fits(_lowest(queue), served, efficiency, capacity, radio):
-            served, efficiency = _turn_away(queue, cells.spare_queue, heard, capacity, radio)
-        cells.share_hz[s + 1] = _share_hz(served, efficiency, capacity, radio) if served else 0.0
-        cells.rate_bps[s] = cells.share_hz[s + 1] * efficiency
-        cells.n_users[s + 1] = served
+            served, efficiency = _turn_away(queue, loads.spare_queue, heard, capacity, radio)
+        loads.share_hz[s + 1] = _share_hz(served, efficiency, capacity, radio) if served else 0.0
+        loads.rate_bps[s] = loads.share_hz[s + 1] * efficiency
+        loads.n_users[s + 1] = served
     for i in range(len(heard.station)):
-        cells.user_rate_bps[i] = heard.efficiency[i] * cells.share_hz[np.uint32(heard.station[i] + 1)]
+        loads.user_rate_bps[i] = heard.efficiency[i] * loads.share_hz[np.uint32(heard.station[i] + 1)]
 
 
-@step
-def _queue_up(cells: Cells, heard: Reception) -> None:
+@routine
+def _queue_up(loads: Loads, heard: Reception) -> None:
     """Unsigned indices spare Numba's check for negative ones."""
-    for s in range(len(cells.n_users)):
-        cells.n_users[s] = 0
+    for s in range(len(loads.n_users)):
+        loads.n_users[s] = 0
     for i in range(len(heard.station)):
         row = np.uint32(heard.station[i] + 1)
-        place = cells.n_users[row]
-        cells.queue[row, np.uint64(place)] = np.int64(to_bits(heard.efficiency[i])) << 32 | _LOW_HALF - i
-        cells.n_users[row] = place + 1
+        place = loads.n_users[row]
+        loads.queue[row, np.uint64(place)] = np.int64(to_bits(heard.efficiency[i])) << 32 | _LOW_HALF - i
+        loads.n_users[row] = place + 1
 
 
-@step
+@routine
 def _turn_away(
     queue: Tickets, spare: Tickets, heard: Reception, capacity_bps: float, radio: Radio
 ) -> tuple[int, float]:
@@ -105,7 +105,7 @@ def _at_least(queue: Tickets, pivot: int) -> tuple[int, float]:
     return count, total
 
 
-@step
+@routine
 def _lowest(queue: Tickets) -> int:
     lowest = _BEST_TICKET
     for n in range(len(queue)):
@@ -113,7 +113,7 @@ def _lowest(queue: Tickets) -> int:
     return lowest
 
 
-@step
+@routine
 def _keep_between(queue: Tickets, low: int, high: int, out: Tickets) -> int:
     """Copies every ticket and counts only the wanted: a branch here would often be mispredicted."""
     kept = 0

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.compiled import scalar, step
+from dbs_gym.base.compiled import routine, scalar
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, log2_1p, smaller
 from dbs_gym.physics.workspace import NOBODY, Links, Reception, Users
 
 
-@step
+@routine
 def associate(heard: Reception, users: Users, links: Links, radio: Radio) -> None:
     """Make each user a candidate of the station with the highest SINR, if that reaches the threshold."""
     for i in range(len(users.x)):
@@ -24,7 +24,7 @@ def associate(heard: Reception, users: Users, links: Links, radio: Radio) -> Non
         heard.efficiency[i] = log2_1p(heard.sinr[i])
 
 
-@step
+@routine
 def _hear_two_drones(heard: Reception, links: Links, j: int, m: int) -> None:
     """Two at a time halves the loads and stores, which are most of this loop. m = j stands for none."""
     first, second = links.power[j], links.power[m]
@@ -49,7 +49,7 @@ def _hear(sums: tuple[Any, ...], power: float, j: int) -> tuple[Any, ...]:
     return station, larger(covering, strongest), overlapping, beyond + (covering - power)
 
 
-@step
+@routine
 def _choose_station(heard: Reception, users: Users, n_drones: int, radio: Radio) -> None:
     for i in range(len(users.x)):
         drone, gbs, fade = heard.station[i], users.gbs[i], users.fade[i]

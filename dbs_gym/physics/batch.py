@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Bools, Floats, freeze, positions, read_only, user_positions
-from dbs_gym.compiled import kernel, over_batch, step
+from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, user_positions
+from dbs_gym.base.compiled import kernel, routine
+from dbs_gym.base.limits import check_size
+from dbs_gym.base.threads import over_batch
 from dbs_gym.errors import InputError
-from dbs_gym.limits import check_size
 from dbs_gym.physics.layout import count_present, load_layout, serve
 from dbs_gym.physics.radio import LOG2_PER_DB, Radio, radio_of
 from dbs_gym.physics.result import Result, map_result
@@ -122,18 +123,18 @@ def _evaluate(
         _record(work, figures, b)
 
 
-@step
+@routine
 def _record(work: Workspace, figures: tuple[Any, ...], b: int) -> None:
     _, rate, serving, sinr_db, station_rate, n_served, capacity, linked = figures
     for i in range(rate.shape[1]):
-        rate[b, i] = work.cells.user_rate_bps[i]
+        rate[b, i] = work.loads.user_rate_bps[i]
         serving[b, i] = work.reception.station[i]
     for i in range(rate.shape[1]):
         sinr = work.reception.sinr[i]
         sinr_db[b, i] = log2(sinr) * f32(1 / LOG2_PER_DB) if sinr > ZERO else f32(-np.inf)
     for s in range(station_rate.shape[1]):
-        station_rate[b, s] = work.cells.rate_bps[s]
-        n_served[b, s] = work.cells.n_users[s + 1]
+        station_rate[b, s] = work.loads.rate_bps[s]
+        n_served[b, s] = work.loads.n_users[s + 1]
         capacity[b, s] = work.links.capacity_bps[s]
     for j in range(linked.shape[1]):
         linked[b, j] = work.links.linked[j]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, positions, user_positions, whole
-from dbs_gym.limits import check_size
+from dbs_gym.base.checks import Floats, positions, user_positions, whole
+from dbs_gym.base.limits import check_size
 from dbs_gym.physics.batch import evaluate
 from dbs_gym.physics.formulas import DEFAULT, from_db, magnitude, noise_mw, path_loss_db
 from dbs_gym.scenario import Scenario

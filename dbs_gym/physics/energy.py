@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, floats
-from dbs_gym.compiled import in_numpy, scalar
+from dbs_gym.base.checks import Floats, floats
+from dbs_gym.base.compiled import scalar
 from dbs_gym.physics.formulas import magnitude
 
 BLADE_POWER_W = 79.856
@@ -20,7 +20,7 @@ WEIGHT_N = 20.0
 def flight_power_w(speed_m_s: ArrayLike, climb_m_s: ArrayLike = 0.0) -> Floats:
     """P0 (1 + 3v²/U²) + Pi (√(1 + v⁴/4v0⁴) − v²/2v0²)^½ + ½ d0 ρ s A v³, plus weight × climb rate."""
     speed, climb = magnitude("speed_m_s", speed_m_s), floats("climb_m_s", climb_m_s)
-    return in_numpy(rotor_power_w)(speed, climb)
+    return rotor_power_w(speed, climb)
 
 
 @scalar

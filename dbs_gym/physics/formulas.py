@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, floats
-from dbs_gym.compiled import in_numpy, scalar
+from dbs_gym.base.checks import Floats, floats
+from dbs_gym.base.compiled import scalar
 from dbs_gym.errors import InputError
 from dbs_gym.scenario import ENVIRONMENTS, Environment, Scenario, checked_environment
 
@@ -80,7 +80,7 @@ def backhaul_capacity_bps(
     """Shannon capacity of the mmWave link to a drone at a 3D distance: W log2(1 + SNR)."""
     band = magnitude("bandwidth_hz", bandwidth_hz)
     snr = backhaul_snr_hz_m2(scenario) / (band * magnitude("distance_m", distance_m) ** 2)
-    return in_numpy(shannon_bps)(band, snr)
+    return shannon_bps(band, snr)
 
 
 def backhaul_range_m(bandwidth_hz: ArrayLike, scenario: Scenario = DEFAULT) -> Floats:

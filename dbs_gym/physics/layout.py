@@ -6,20 +6,20 @@ each drone that moved and `serve`.
 
 import math
 
-from dbs_gym.checks import Bools, Floats
-from dbs_gym.compiled import step, summing
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.compiled import routine, summing
 from dbs_gym.physics.admission import admit
 from dbs_gym.physics.association import associate
 from dbs_gym.physics.propagation import air_to_ground, backhaul, load_users
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.vector_math import f32, log2_1p
-from dbs_gym.physics.workspace import Cells, Workspace
+from dbs_gym.physics.workspace import Loads, Workspace
 
 FAIR_RATE_BPS = 1e6
 """r0 of the utility."""
 
 
-@step
+@routine
 def load_layout(
     work: Workspace, users: Floats, present: Bools, drones: Floats, gbs: Floats, radio: Radio
 ) -> None:
@@ -29,28 +29,28 @@ def load_layout(
         air_to_ground(work.links, work.users, drones, j, radio)
 
 
-@step
+@routine
 def serve(
     work: Workspace, n_present: int, drones: Floats, gbs: Floats, radio: Radio
 ) -> tuple[float, float, float]:
     """From received powers to rates. Returns the sum rate, the satisfaction and the utility."""
     backhaul(work.links, drones, gbs, radio)
     associate(work.reception, work.users, work.links, radio)
-    admit(work.cells, work.reception, work.links, radio)
-    return _totals(work.cells, n_present)
+    admit(work.loads, work.reception, work.links, radio)
+    return _totals(work.loads, n_present)
 
 
 @summing
-def _totals(cells: Cells, n_present: int) -> tuple[float, float, float]:
+def _totals(loads: Loads, n_present: int) -> tuple[float, float, float]:
     """Step 8. The utility is N r0 (exp(mean ln(1 + rate / r0)) − 1), in Gbit/s."""
     if n_present == 0:
         return 0.0, 0.0, 0.0
     sum_rate, served, fairness = 0.0, 0, 0.0
-    for s in range(len(cells.rate_bps)):
-        sum_rate += cells.rate_bps[s]
-        served += cells.n_users[s + 1]
-    for i in range(len(cells.user_rate_bps)):
-        fairness += log2_1p(f32(cells.user_rate_bps[i]) * f32(1 / FAIR_RATE_BPS))
+    for s in range(len(loads.rate_bps)):
+        sum_rate += loads.rate_bps[s]
+        served += loads.n_users[s + 1]
+    for i in range(len(loads.user_rate_bps)):
+        fairness += log2_1p(f32(loads.user_rate_bps[i]) * f32(1 / FAIR_RATE_BPS))
     fair_rate_bps = FAIR_RATE_BPS * math.expm1(math.log(2) * fairness / n_present)
     return sum_rate, served / n_present, n_present * fair_rate_bps / 1e9
 

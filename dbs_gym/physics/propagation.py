@@ -5,8 +5,8 @@ Distances are float64, since a millimetre decides who is inside a disc; powers a
 
 import numpy as np
 
-from dbs_gym.checks import Bools, Floats
-from dbs_gym.compiled import scalar, step
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.compiled import routine, scalar
 from dbs_gym.physics.formulas import shannon_bps
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.vector_math import ONE, ZERO, atan, exp2, f32, larger, log2, smaller
@@ -18,7 +18,7 @@ _WIDEST_LOG2 = f32(80)
 """Keeps `exp2` in its range, and later products clear of denormals, which are slow."""
 
 
-@step
+@routine
 def load_users(users: Users, positions: Floats, present: Bools, gbs: Floats, radio: Radio) -> None:
     """Take in a crowd, without fading."""
     flat = positions.reshape(-1)  # a stride that is known at compile time lets the loop vectorise
@@ -37,7 +37,7 @@ def load_users(users: Users, positions: Floats, present: Bools, gbs: Floats, rad
         users.fade[i] = ONE
 
 
-@step
+@routine
 def _ground_to_user(users: Users, row: Singles, g: int, x: float, y: float, radio: Radio) -> None:
     """P_G max(r, 1 m)^−α, from one more ground station. Within r_G, that is at least γ times the noise."""
     for i in range(len(row)):
@@ -51,7 +51,7 @@ def _ground_to_user(users: Users, row: Singles, g: int, x: float, y: float, radi
         users.gbs_power[i] = larger(power, best)
 
 
-@step
+@routine
 def air_to_ground(links: Links, users: Users, drones: Floats, j: int, radio: Radio) -> None:
     """The power of drone j at every user, negated where the drone does not cover the user.
 
@@ -88,7 +88,7 @@ def _nlos_odds_log2(above_45_deg_rad: float, radio: Radio) -> float:
     return smaller(larger(odds_log2, -_WIDEST_LOG2), _WIDEST_LOG2)
 
 
-@step
+@routine
 def backhaul(links: Links, drones: Floats, gbs: Floats, radio: Radio) -> None:
     """Each station's capacity. The drones nearest to a ground station share its band equally."""
     k = len(drones)

@@ -4,7 +4,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from dbs_gym.checks import Floats, read_only
+from dbs_gym.base.checks import Floats, read_only
 from dbs_gym.physics.formulas import (
     BACKHAUL_LOSS_AT_1_M_DB,
     backhaul_snr_hz_m2,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from dbs_gym.checks import Bools, Floats, Ints
+from dbs_gym.base.checks import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,8 @@ The polynomials are minimax fits, good to 3 parts in a million (0.00001 dB) or b
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from dbs_gym.compiled import scalar
+from dbs_gym.base.compiled import scalar
 
 f32: Any = np.float32
 """Marks a constant as float32: a bare Python number would widen the whole expression."""
@@ -29,15 +27,16 @@ _ROUNDER = f32(1.5 * 2**_MANTISSA_BITS)
 _BITS_OF_SQRT_HALF = int(f32(np.sqrt(0.5)).view(np.int32))
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
+@scalar
+def to_bits(x: float) -> Any:
+    """The int32 with the bits of a float32."""
+    return np.float32(x).view(np.int32)
 
-    return intrinsic(lambda typing_context, value: (target(source), generate))
 
-
-to_bits = _reinterpret(types.float32, types.int32)
-from_bits = _reinterpret(types.int32, types.float32)
+@scalar
+def from_bits(bits: Any) -> Any:
+    """The float32 with the low 32 bits of an integer."""
+    return np.int32(bits).view(np.float32)
 
 
 @scalar
@@ -66,14 +65,14 @@ def exp2(x: float) -> float:
     """2^x for |x| ≤ 120: a polynomial for the fraction, and the whole part added to its exponent."""
     rounded = x + _ROUNDER  # its lowest bits now hold the whole part
     fraction = x - (rounded - _ROUNDER)
-    return from_bits(np.int32(to_bits(polynomial(fraction, _EXP2)) + (to_bits(rounded) << _MANTISSA_BITS)))
+    return from_bits(to_bits(polynomial(fraction, _EXP2)) + (to_bits(rounded) << _MANTISSA_BITS))
 
 
 @scalar
 def log2(x: float) -> float:
     """log2 of a positive number, from its exponent and the atanh series of its mantissa."""
     exponent = np.int32(to_bits(x) - _BITS_OF_SQRT_HALF) >> _MANTISSA_BITS
-    mantissa = from_bits(np.int32(to_bits(x) - (exponent << _MANTISSA_BITS)))
+    mantissa = from_bits(to_bits(x) - (exponent << _MANTISSA_BITS))
     ratio = (mantissa - ONE) / (mantissa + ONE)
     return f32(np.int32(exponent)) + ratio * polynomial(ratio * ratio, _LOG2)
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Bools, Floats
-from dbs_gym.compiled import kernel
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.compiled import allocating, scalar
 
 Singles = NDArray[np.float32]
 
@@ -49,7 +49,7 @@ class Reception(NamedTuple):
     station: NDArray[np.int32]
 
 
-class Cells(NamedTuple):
+class Loads(NamedTuple):
     """Each station's users. Row 0 takes those who have none, so station s has row s + 1."""
 
     queue: NDArray[np.int64]  # (k + G + 1, N) of tickets: see `admission`
@@ -64,16 +64,16 @@ class Workspace(NamedTuple):
     users: Users
     links: Links
     reception: Reception
-    cells: Cells
+    loads: Loads
 
 
-@kernel
+@scalar
 def padded(n_users: int) -> int:
     """The length of the arrays that hold a crowd."""
     return -(-n_users // LANES) * LANES
 
 
-@kernel
+@allocating
 def aligned_rows(rows: int, length: int, dtype: Any) -> Any:
     """An empty table that starts on a cache line, since a vector that straddles two costs double."""
     block = np.empty(rows * length + 64, dtype)
@@ -81,7 +81,7 @@ def aligned_rows(rows: int, length: int, dtype: Any) -> Any:
     return block[start : start + rows * length].reshape(rows, length)
 
 
-@kernel
+@allocating
 def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
     """Room for one layout."""
     n, stations = padded(n_users), n_drones + n_gbs
@@ -97,7 +97,7 @@ def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
             np.empty(stations),
         ),
         Reception(single[4], single[5], single[6], single[7], single[8], index[1]),
-        Cells(
+        Loads(
             np.empty((stations + 1, n + 8), np.int64),  # + 8: rows 4 KiB apart would share cache sets
             np.empty(n, np.int64),
             np.empty(stations + 1, np.int64),

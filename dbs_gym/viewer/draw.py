@@ -9,10 +9,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
 from dbs_gym.physics.formulas import coverage_radius_m
 from dbs_gym.physics.workspace import NOBODY
-from dbs_gym.state import State
+from dbs_gym.world.state import State
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Shape marks the unserved and the GBS.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")

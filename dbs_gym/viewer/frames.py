@@ -8,9 +8,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Floats
-from dbs_gym.state import State
+from dbs_gym.base.checks import Floats
 from dbs_gym.viewer.draw import draw_state, legend_handles
+from dbs_gym.world.state import State
 
 PANEL_INCHES = (4.8, 4.8)
 LEGEND_INCHES = 0.32

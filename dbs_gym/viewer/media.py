@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from dbs_gym.base.storage import PathLike, replacing
 from dbs_gym.errors import unknown
-from dbs_gym.state import State
-from dbs_gym.storage import PathLike, replacing
+from dbs_gym.world.state import State
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
 FILM_SUFFIXES = (".gif", ".mp4")

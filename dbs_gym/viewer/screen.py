@@ -4,9 +4,9 @@ import warnings
 from collections import deque
 from typing import Any
 
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
 from dbs_gym.errors import DBSWarning, unknown
-from dbs_gym.state import State
+from dbs_gym.world.state import State
 
 FRAMES_PER_S = 10
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": FRAMES_PER_S}

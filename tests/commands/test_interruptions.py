@@ -10,7 +10,7 @@ import pytest
 
 import dbs_gym
 from agents.training import run
-from dbs_gym.storage import write_text
+from dbs_gym.base.storage import write_text
 
 
 def test_a_killed_comparison_resumes(cli):

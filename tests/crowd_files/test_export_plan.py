@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
+from dbs_gym.base.frame import WGS84, Frame
 from dbs_gym.crowds.export import check_output, write_plan
-from dbs_gym.crowds.frame import WGS84, Frame
 from dbs_gym.errors import DBSWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")

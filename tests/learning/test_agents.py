@@ -17,7 +17,7 @@ from agents.training.credit import credit
 from agents.training.curriculum import FLEET_SIZES, varied_task
 from agents.training.torch_network import torch_network
 from dbs_gym import InputError, Scenario, compare, load_policy, place
-from dbs_gym.state import still_state
+from dbs_gym.world.state import still_state
 
 
 def started(env_id="DBSPlacement-v0", **settings):

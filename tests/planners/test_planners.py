@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import baselines
+from baselines.demand import new_demand
 from baselines.eddp import partition, shares
-from baselines.task import new_task
 from dbs_gym import DBSWarning, InfeasibleError, Scenario, compare, load_policy, place
 from dbs_gym.crowds import generate
 from dbs_gym.physics import evaluate
@@ -51,7 +51,7 @@ def test_the_papers_bounds():
     [((100, 250), 2), ((300, 50), 2), ((300, 300), 4), ((50, 50), 1), ([(50, 50), (400, 400)], 5)],
 )
 def test_eddp_cuts_at_the_ground_station_and_shares_by_largest_remainder(gbs, count):
-    regions = list(partition(new_task(generate("uniform", seed=0), Scenario(gbs=gbs), 0)).values())
+    regions = list(partition(new_demand(generate("uniform", seed=0), Scenario(gbs=gbs), 0)).values())
     waiting = np.array([region.waiting.sum() for region in regions])
     assert len(regions) == count
     assert sum(shares(regions, 11)) == 11

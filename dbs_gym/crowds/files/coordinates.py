@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dbs_gym.checks import Bools, Floats
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.frame import WGS84, Frame, as_lonlat, off_earth, wrapped
+from dbs_gym.base.limits import MAX_EXTENT_M
 from dbs_gym.crowds.files import names
 from dbs_gym.crowds.files.columns import Columns
 from dbs_gym.crowds.files.numbers import WKT_POINT
 from dbs_gym.crowds.files.table import Cells, Table, quoted
-from dbs_gym.crowds.frame import WGS84, Frame, as_lonlat, off_earth, wrapped
 from dbs_gym.errors import InputError
-from dbs_gym.limits import MAX_EXTENT_M
 
 EARTH_RADIUS_M = 6_371_000.0
 DEGREES = Frame(crs=WGS84, geographic=True)

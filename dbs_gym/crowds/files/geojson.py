@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+from dbs_gym.base.frame import WGS84
 from dbs_gym.crowds.files.table import MAX_ROWS, Row, Table, counted, quoted, too_many_rows
-from dbs_gym.crowds.frame import WGS84
 from dbs_gym.errors import InputError
 
 MAX_PROPERTIES = 500

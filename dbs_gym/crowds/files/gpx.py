@@ -4,9 +4,9 @@ import re
 from xml.sax import ContentHandler, SAXException
 from xml.sax.xmlreader import AttributesImpl, Locator
 
+from dbs_gym.base.frame import WGS84
 from dbs_gym.crowds.files.table import MAX_ROWS, Row, Table, counted, quoted, too_many_rows
 from dbs_gym.crowds.files.text import FORMATS
-from dbs_gym.crowds.frame import WGS84
 from dbs_gym.errors import InputError
 
 _POINTS = {"trkpt": "track point", "wpt": "waypoint", "rtept": "route point"}

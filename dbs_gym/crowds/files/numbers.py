@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
 
 MISSING = frozenset(
     {

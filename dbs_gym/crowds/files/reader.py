@@ -8,7 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from dbs_gym.checks import Bools, Floats, Ints
+from dbs_gym.base.checks import Bools, Floats, Ints
+from dbs_gym.base.frame import WGS84, Frame
+from dbs_gym.base.limits import check_size
+from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd, boxed, present_at
 from dbs_gym.crowds.files import coordinates, values
 from dbs_gym.crowds.files.columns import Columns, Key, choose
@@ -16,11 +19,8 @@ from dbs_gym.crowds.files.formats import open_table
 from dbs_gym.crowds.files.numbers import is_missing
 from dbs_gym.crowds.files.table import Cells, collect, counted
 from dbs_gym.crowds.files.times import Clock, read_times
-from dbs_gym.crowds.frame import WGS84, Frame
 from dbs_gym.crowds.tracks import Tracks
 from dbs_gym.errors import DBSWarning, InputError
-from dbs_gym.limits import check_size
-from dbs_gym.storage import PathLike
 
 MAX_SPEED_M_S = 100.0
 """Faster than this, an id is probably not one person."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Bools
+from dbs_gym.base.checks import Bools
 from dbs_gym.errors import InputError
 
 MAX_ROWS = 5_000_000

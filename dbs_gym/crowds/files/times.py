@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 
-from dbs_gym.checks import Floats
+from dbs_gym.base.checks import Floats
 from dbs_gym.crowds.files import names, numbers
 from dbs_gym.crowds.files.table import Cells
 

@@ -6,11 +6,11 @@ from itertools import chain
 
 import numpy as np
 
-from dbs_gym.checks import Floats, Ints
+from dbs_gym.base.checks import Floats, Ints
+from dbs_gym.base.limits import MAX_USERS
 from dbs_gym.crowds.files import numbers
 from dbs_gym.crowds.files.columns import Columns
 from dbs_gym.crowds.files.table import Cells, quoted
-from dbs_gym.limits import MAX_USERS
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Bools, Floats, Ints
-from dbs_gym.compiled import kernel, over_batch, scalar, step
+from dbs_gym.base.checks import Bools, Floats, Ints
+from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.base.threads import over_batch
 from dbs_gym.physics.radio import radio_of
 from dbs_gym.physics.workspace import NOBODY
 from dbs_gym.scenario import Pair
-from dbs_gym.state import State
+from dbs_gym.world.state import State
 
 CROWD, UNSERVED, COVERAGE, DRONES = range(4)
 SIDE = 64
@@ -57,7 +58,7 @@ def _paint(
             view[b, DRONES, _cell(y, area[1]), _cell(x, area[0])] = np.ceil(255 * (j + 1) / drones.shape[1])
 
 
-@step
+@routine
 def _paint_users(
     image: Image, counts: Floats, users: Floats, chosen: Bools, white: float, area: Pair
 ) -> None:
@@ -69,7 +70,7 @@ def _paint_users(
             image[row, column] = min(np.ceil(255 * np.sqrt(counts[row, column] / white)), 255)
 
 
-@step
+@routine
 def _paint_disc(image: Image, x: float, y: float, radius: float, area: Pair) -> None:
     for row in range(_cell(y - radius, area[1]), _cell(y + radius, area[1]) + 1):
         for column in range(_cell(x - radius, area[0]), _cell(x + radius, area[0]) + 1):

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Bools, Floats, Ints
-from dbs_gym.compiled import kernel, over_batch, scalar, step
+from dbs_gym.base.checks import Bools, Floats, Ints
+from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.base.threads import over_batch
 from dbs_gym.physics.layout import count_present
 from dbs_gym.physics.radio import radio_of
 from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, smaller
 from dbs_gym.physics.workspace import NOBODY, Singles, aligned_rows, padded
 from dbs_gym.scenario import Pair
-from dbs_gym.state import State
+from dbs_gym.world.state import State
 
 SECTORS, RINGS, NEIGHBOURS = 8, 5, 4
 MINE, OTHERS, UNSERVED = 0, 1, 2
@@ -79,7 +80,7 @@ def _fill(
                 row[column] = smaller(larger(row[column], f32(-BOUND)), f32(BOUND))
 
 
-@step
+@routine
 def _unpack(x: Singles, y: Singles, station: Singles, users: Floats, present: Bools, serving: Ints) -> None:
     flat = users.reshape(-1)
     for i in range(len(present)):
@@ -87,7 +88,7 @@ def _unpack(x: Singles, y: Singles, station: Singles, users: Floats, present: Bo
         station[i] = server if present[i] else _ABSENT
 
 
-@step
+@routine
 def _bin_users(
     bins: Ints, x: Singles, y: Singles, station: Singles, drones: Floats, j: int, slope: float
 ) -> None:
@@ -119,7 +120,7 @@ def _octant(dx: float, dy: float) -> float:
     return f32(7) - octant if dy < ZERO else octant
 
 
-@step
+@routine
 def _histogram(row: Singles, counts: Ints, bins: Ints, fair_load: float) -> None:
     """Users take turns among several tallies, so that two in one bin need not wait for each other."""
     for n in range(len(counts)):
@@ -155,7 +156,7 @@ def _bearings(row: Singles, at: int, drones: Floats, j: int, gbs: Floats, area: 
     row[at + 2], row[at + 3] = 1 - 2 * x / area[0], 1 - 2 * y / area[1]
 
 
-@step
+@routine
 def _neighbours(
     row: Singles,
     distance2: Floats,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.checks import Bools, Floats, read_only
-from dbs_gym.compiled import step
+from dbs_gym.base.checks import Bools, Floats, read_only
+from dbs_gym.base.compiled import routine
 from dbs_gym.physics.batch import evaluate
 from dbs_gym.physics.result import Result, map_result
 from dbs_gym.scenario import Scenario
@@ -63,7 +63,7 @@ def as_batch(state: State) -> State:
     return _map_state(lambda figure: read_only(np.asarray(figure)[None] if single else figure), state)
 
 
-@step
+@routine
 def min_separation_m(drones: Floats, area: tuple[float, float]) -> float:
     """See `State.min_separation_m`."""
     least2 = np.inf if len(drones) > 1 else area[0] ** 2 + area[1] ** 2

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, floats
-from dbs_gym.compiled import kernel, scalar
+from dbs_gym.base.checks import Floats, floats
+from dbs_gym.base.compiled import kernel, scalar
 from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.errors import InputError
 from dbs_gym.physics.energy import rotor_power_w
 from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.state import min_separation_m
+from dbs_gym.world.state import min_separation_m
 
 GROUND_SPEED_M_S = 15.0
 VERTICAL_SPEED_M_S = 5.0

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from dbs_gym.checks import Floats, read_only
+from dbs_gym.base.checks import Floats, read_only
 from dbs_gym.errors import InfeasibleError
 from dbs_gym.physics.batch import evaluate_checked
 from dbs_gym.physics.result import Result, map_result

@@ -10,18 +10,18 @@ from gymnasium.spaces import Box
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from dbs_gym.checks import Bools, Floats, freeze, positions, read_only, user_positions, whole
+from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, user_positions, whole
+from dbs_gym.base.limits import check_size
 from dbs_gym.crowds.source import CrowdLike, open_source
 from dbs_gym.crowds.standing import STEP_S
-from dbs_gym.envs.flight import STARTS, fly, min_separations_m
-from dbs_gym.envs.observations import named_observation
-from dbs_gym.envs.rewards import RewardLike, checked_reward
-from dbs_gym.envs.tasks import TASKS, task_name
 from dbs_gym.errors import DBSWarning, InputError, unknown
-from dbs_gym.limits import check_size
 from dbs_gym.physics.batch import NO_FADING, evaluate_checked
 from dbs_gym.scenario import Scenario, check_fleet_size, check_inside
-from dbs_gym.state import State
+from dbs_gym.world.flight import STARTS, fly, min_separations_m
+from dbs_gym.world.observations import named_observation
+from dbs_gym.world.rewards import RewardLike, checked_reward
+from dbs_gym.world.state import State
+from dbs_gym.world.tasks import TASKS, task_name
 
 
 class World:

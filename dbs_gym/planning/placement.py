@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Floats, positions, read_only, whole
+from dbs_gym.base.checks import Floats, positions, read_only, whole
+from dbs_gym.base.limits import check_size
+from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.source import situate
-from dbs_gym.episode import last_state
 from dbs_gym.errors import DBSWarning, InputError
-from dbs_gym.fleet_size import NO_DRONES, bisect_fleet
-from dbs_gym.limits import check_size
 from dbs_gym.physics.formulas import backhaul_range_m, coverage_radius_m
 from dbs_gym.physics.result import Result
-from dbs_gym.policy import Policy, PolicyLike, blaming, load_policy, policy_name
+from dbs_gym.planning.episode import last_state
+from dbs_gym.planning.fleet_size import NO_DRONES, bisect_fleet
+from dbs_gym.planning.policy import Policy, PolicyLike, blaming, load_policy, policy_name
 from dbs_gym.scenario import Scenario, check_fleet_size, check_inside
-from dbs_gym.state import State, still_state
-from dbs_gym.storage import PathLike
+from dbs_gym.world.state import State, still_state
 
 FORMAT_VERSION = 1
 

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Bools, Floats, user_positions
-from dbs_gym.envs.flight import flight_box
+from dbs_gym.base.checks import Bools, Floats, user_positions
+from dbs_gym.base.limits import check_size
 from dbs_gym.errors import DBSWarning
-from dbs_gym.fleet_size import NO_DRONES, planned_result
-from dbs_gym.limits import check_size
 from dbs_gym.physics.radio import radio_of
 from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.planning.fleet_size import NO_DRONES, planned_result
 from dbs_gym.scenario import Scenario, check_inside, checked_scenario
+from dbs_gym.world.flight import flight_box
 
 
-class Task(NamedTuple):
+class Demand(NamedTuple):
     """A crowd to plan for."""
 
     users: Floats
@@ -28,30 +28,32 @@ class Task(NamedTuple):
     rng: Generator
 
     def part(self, chosen: Bools) -> Self:
-        """The same task for some of the users."""
+        """The same demand for some of the users."""
         return self._replace(users=self.users[chosen], waiting=self.waiting[chosen])
 
 
-def new_task(users: ArrayLike, scenario: Scenario | None, seed: Generator | int | None) -> Task:
+def new_demand(users: ArrayLike, scenario: Scenario | None, seed: Generator | int | None) -> Demand:
     """Check the input, and set aside the users whom the ground stations serve."""
     checked, scenario = user_positions(users), checked_scenario(scenario)
     check_size(len(checked), 0, 1, len(scenario.ground_stations))
     check_inside("users", checked, scenario)
     waiting = planned_result(checked, NO_DRONES, scenario).serving == NOBODY
-    return Task(checked, waiting, scenario, np.random.default_rng(seed))
+    return Demand(checked, waiting, scenario, np.random.default_rng(seed))
 
 
-def useful_drones(task: Task, wanted: int) -> int:
+def useful_drones(demand: Demand, wanted: int) -> int:
     """`wanted`, or the number of distinct positions to serve if that is less."""
-    points = task.users[task.waiting] @ np.array([1, 1j])
+    points = demand.users[demand.waiting] @ np.array([1, 1j])
     if len(set(points[: 2 * wanted].tolist())) >= wanted:  # the usual case, without sorting everyone
         return wanted
     return min(wanted, len(np.unique(points)))
 
 
-def with_spares(task: Task, n_drones: int, plan: Callable[[int], Floats], *, warn: bool = False) -> Floats:
+def with_spares(
+    demand: Demand, n_drones: int, plan: Callable[[int], Floats], *, warn: bool = False
+) -> Floats:
     """Plan for as many drones as can be of use, and park the rest."""
-    count = useful_drones(task, n_drones)
+    count = useful_drones(demand, n_drones)
     drones = plan(count) if count else NO_DRONES
     if count == n_drones:
         return drones
@@ -62,7 +64,7 @@ def with_spares(task: Task, n_drones: int, plan: Callable[[int], Floats], *, war
             DBSWarning,
             2,
         )
-    return np.vstack([drones, parking(task.users, n_drones - count, task.scenario)])
+    return np.vstack([drones, parking(demand.users, n_drones - count, demand.scenario)])
 
 
 def drones_over(discs: Floats, scenario: Scenario) -> Floats:

@@ -10,10 +10,10 @@ from typing import Any, Protocol, runtime_checkable
 
 from numpy.typing import NDArray
 
+from dbs_gym.base.plugins import load_plugin, plugins
+from dbs_gym.base.storage import PathLike
 from dbs_gym.errors import InfeasibleError, InputError, unknown
-from dbs_gym.plugins import load_plugin, plugins
-from dbs_gym.state import State
-from dbs_gym.storage import PathLike
+from dbs_gym.world.state import State
 
 BUILT_IN = ("hover", "random", "bkm", "ddp", "eddp", "search", "ppo")
 

@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from dbs_gym.envs import grid_view, local_view
-from dbs_gym.envs.flight import flight_box
 from dbs_gym.errors import unknown
 from dbs_gym.scenario import Scenario
-from dbs_gym.state import State, as_batch
+from dbs_gym.world.flight import flight_box
+from dbs_gym.world.state import State, as_batch
+from dbs_gym.world.views import grid, local
 
 ABSENT_M = -1.0
 
@@ -37,11 +37,11 @@ def named_observation(name: str) -> Observation:
 
 
 def _local_space(n_users: int, n_drones: int, scenario: Scenario) -> Box:
-    return Box(-local_view.BOUND, local_view.BOUND, (n_drones, local_view.WIDTH), np.float32)
+    return Box(-local.BOUND, local.BOUND, (n_drones, local.WIDTH), np.float32)
 
 
 def _grid_space(n_users: int, n_drones: int, scenario: Scenario) -> Box:
-    return Box(0, 255, grid_view.SHAPE, np.uint8)
+    return Box(0, 255, grid.SHAPE, np.uint8)
 
 
 def _state_space(n_users: int, n_drones: int, scenario: Scenario) -> Box:
@@ -58,7 +58,7 @@ def _state_view(state: State, threads: int) -> NDArray[np.float32]:
 
 
 OBSERVATIONS = {
-    "local": Observation(_local_space, local_view.local_view),
-    "grid": Observation(_grid_space, grid_view.grid_view),
+    "local": Observation(_local_space, local.local_view),
+    "grid": Observation(_grid_space, grid.grid_view),
     "state": Observation(_state_space, _state_view),
 }

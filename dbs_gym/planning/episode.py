@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.envs.flight import checked_actions
-from dbs_gym.envs.world import World
-from dbs_gym.policy import Policy
-from dbs_gym.state import State, state_at
+from dbs_gym.planning.policy import Policy
+from dbs_gym.world.flight import checked_actions
+from dbs_gym.world.state import State, state_at
+from dbs_gym.world.world import World
 
 _POLICY_STREAM = 1
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dbs_gym.checks import number
-from dbs_gym.compiled import in_numpy, scalar
+from dbs_gym.base.checks import number
+from dbs_gym.base.compiled import scalar
 from dbs_gym.errors import InputError, unknown
-from dbs_gym.state import State, state_at
+from dbs_gym.world.state import State, state_at
 
 TERMS = ("utility", "sum_rate", "satisfaction", "constrained", "energy", "separation")
 
@@ -35,7 +35,7 @@ def reward_inputs(state: State) -> tuple[Any, ...]:
 
 def reward_terms(state: State) -> dict[str, Any]:
     """Every term, before its weight."""
-    values = in_numpy(term_values)(*reward_inputs(state), state.scenario.target_satisfaction)
+    values = term_values(*reward_inputs(state), state.scenario.target_satisfaction)
     return dict(zip(TERMS, values, strict=True))
 
 

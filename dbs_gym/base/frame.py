@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.checks import Bools, Floats
+from dbs_gym.base.checks import Bools, Floats
 from dbs_gym.errors import InputError
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""What every part uses: checks, limits, files, coordinates, plugins and the compiler."""

@@ -1,0 +1,79 @@
+"""The decorators that compile code.
+
+Only a `kernel` is called from Python at compiled speed. The others are compiled into the kernels that
+call them, and stay plain functions in Python, where a formula so also serves for arrays. Giving each of
+them an entry from Python and a cache file would double the time that compiling takes.
+"""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from dbs_gym.base.kernel_cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that may allocate. It releases the GIL, and is cached on disk if possible.
+
+    It checks no index: validate the arrays first.
+    """
+    compiled = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(RuntimeError):  # no cache folder is writable, or the function has no file
+            compiled._cache = KernelCache(function)
+    return cast(F, compiled)
+
+
+def routine(function: F) -> F:
+    """Compile a part of a kernel. It may not allocate, and so need not count references to arrays."""
+    return _part(function)
+
+
+def allocating(function: F) -> F:
+    """Compile a `routine` that may allocate."""
+    return _part(function, _nrt=True)
+
+
+def summing(function: F) -> F:
+    """Compile a `routine` whose sums may be reordered, which lets them use vector instructions."""
+    return _part(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def scalar(function: F) -> F:
+    """Compile a formula on numbers. It is inlined, so a loop that calls it still vectorises."""
+    return _part(function, forceinline=True)
+
+
+def _part(function: F, **options: Any) -> F:
+    return cast(F, register_jitable(**(_OPTIONS | {"_nrt": False, "forceinline": False} | options))(function))
+
+
+class _FirstCompilation(event.Listener):
+    """Explains the pause, once."""
+
+    explained = False
+
+    def on_start(self, started: event.Event) -> None:
+        module = str(started.data["dispatcher"].py_func.__module__)
+        if not self.explained and module.startswith(("dbs_gym.", "baselines.", "agents.")):
+            self.explained = True
+            print(
+                "dbs-gym: compiling kernels for this machine (up to a minute). "
+                "They are cached where a folder is writable; NUMBA_CACHE_DIR names one.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())

@@ -1,0 +1,1 @@
+"""Buildings: read from a map or generated, and what they mean for flying and walking."""

@@ -1,0 +1,125 @@
+"""A city: a grid of roof heights over flat ground."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbs_gym.base.checks import number, read_only
+from dbs_gym.base.frame import Frame
+from dbs_gym.base.limits import MAX_EXTENT_M
+from dbs_gym.errors import InputError
+
+MAX_CELLS = 25_000_000
+TALLEST_M = 2000.0
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class City:
+    """Buildings on flat ground, read-only. Cities with the same contents are equal.
+
+    Attributes:
+        heights: [iy, ix], in metres above the ground, and 0 where it is open. Row 0 is at y = 0.
+            The ground beyond the grid is open.
+        cell_m: the side of a cell.
+        no_fly: booleans of the same shape, true where no drone may be at any altitude; or None.
+        frame: where a city that was read lies on Earth; or None.
+    """
+
+    heights: Any
+    cell_m: float = 1.0
+    _: KW_ONLY
+    no_fly: Any = None
+    frame: Frame | None = None
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        heights, cell_m = _checked_heights(self.heights), number("cell_m", self.cell_m, 0.1, 100)
+        if max(heights.shape) * cell_m > MAX_EXTENT_M:
+            raise InputError(f"the city is wider than the limit of {MAX_EXTENT_M:,.0f} m")
+        object.__setattr__(self, "heights", heights)
+        object.__setattr__(self, "cell_m", cell_m)
+        object.__setattr__(self, "no_fly", _checked_zones(self.no_fly, heights.shape))
+
+    @property
+    def area(self) -> tuple[float, float]:
+        """The grid's width and height, in metres."""
+        rows, columns = self.heights.shape
+        return columns * self.cell_m, rows * self.cell_m
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, City) and city_digest(self) == city_digest(other))
+
+    def __hash__(self) -> int:
+        return hash((self.heights.shape, self.cell_m))
+
+    def __repr__(self) -> str:
+        return "City({:g} × {:g} m in cells of {:g} m)".format(*self.area, self.cell_m)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(City, no_fly=self.no_fly, frame=self.frame), (self.heights, self.cell_m)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+
+def kept_with_city(derive: Callable[..., T]) -> Callable[..., T]:
+    """Remember `derive(city, *arguments)` for as long as the city lives."""
+
+    @functools.wraps(derive)
+    def remembered(city: City, *arguments: Any) -> T:
+        key = (derive, arguments)
+        if key not in city._derived:
+            city._derived[key] = derive(city, *arguments)
+        return city._derived[key]
+
+    return remembered
+
+
+@kept_with_city
+def city_digest(city: City) -> str:
+    """Tells cities apart."""
+    digest = hashlib.sha256(repr((city.heights.shape, city.cell_m, city.frame)).encode())
+    for grid in (city.heights, city.no_fly):
+        digest.update(b"" if grid is None else grid.data)
+    return digest.hexdigest()[:16]
+
+
+def check_cells(rows: int, columns: int) -> None:
+    """Refuse a grid before memory is taken for it."""
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"a grid of {columns:,} × {rows:,} cells is more than the limit of {MAX_CELLS:,} cells; "
+            "take a smaller part of the map, or larger cells"
+        )
+
+
+def _checked_heights(value: ArrayLike) -> NDArray[np.float32]:
+    try:
+        given = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"heights must be a grid of numbers: {error}") from None
+    if given.ndim != 2 or not given.size or given.dtype.kind not in "fiu":
+        raise InputError(f"heights must be a grid [iy, ix] of numbers, not {given.dtype} {given.shape}")
+    check_cells(*given.shape)
+    if not (given.min() >= 0 and given.max() <= TALLEST_M):
+        iy, ix = np.argwhere(~((given >= 0) & (given <= TALLEST_M)))[0]
+        raise InputError(
+            f"heights[{iy}, {ix}] is {given[iy, ix]}; it must be from 0 to {TALLEST_M:g} m above the ground"
+        )
+    return read_only(given.astype(np.float32, "C"))
+
+
+def _checked_zones(value: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.bool_] | None:
+    if value is None:
+        return None
+    zones = np.array(value, order="C")
+    if zones.dtype != bool or zones.shape != shape:
+        raise InputError(f"no_fly must be booleans of shape {shape}, not {zones.dtype} {zones.shape}")
+    return read_only(zones) if zones.any() else None

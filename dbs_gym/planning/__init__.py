@@ -1,0 +1,1 @@
+"""Policies and planners: finding one, flying it, and asking it for a placement."""

@@ -1,0 +1,1 @@
+"""The observations that take a kernel to draw."""
