@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.words import quoted
 from dbs_gym.errors import InputError
 
 if TYPE_CHECKING:
@@ -73,6 +74,33 @@ class Frame:
     @property
     def _plane(self) -> "Transformer":
         return _plane_through(*self.centre)
+
+
+DEGREES = Frame(crs=WGS84, geographic=True)
+
+
+def named_frame(crs: object) -> Frame:
+    """The frame, not yet fitted to a crowd, of "metres" or of anything that pyproj knows."""
+    if str(crs).strip().lower() in ("metres", "meters", "m"):
+        return Frame()
+    if crs == WGS84:
+        return DEGREES
+    from pyproj import CRS
+    from pyproj.exceptions import ProjError
+
+    try:
+        system = CRS.from_user_input(crs).to_2d()
+        if system.equals(WGS84, ignore_axis_order=True):
+            return DEGREES
+        if system.is_geographic or system.is_projected:
+            as_lonlat(np.zeros(2), name := system.to_string())
+            return Frame(crs=name, geographic=system.is_geographic)
+    except (ProjError, ValueError):
+        pass
+    raise InputError(
+        f"{quoted(str(crs))} is not a known coordinate system of the Earth's surface; give --crs a code "
+        "such as EPSG:4326 (longitude and latitude) or EPSG:32631 (a UTM zone), or 'metres'"
+    )
 
 
 def as_lonlat(points: Floats, crs: str) -> Floats:

@@ -5,40 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from dbs_gym.base.checks import Bools, Floats
-from dbs_gym.base.frame import WGS84, Frame, as_lonlat, off_earth, wrapped
+from dbs_gym.base.frame import DEGREES, WGS84, Frame, as_lonlat, named_frame, off_earth, wrapped
 from dbs_gym.base.limits import MAX_EXTENT_M
 from dbs_gym.crowds.files import names
 from dbs_gym.crowds.files.columns import Columns
 from dbs_gym.crowds.files.numbers import WKT_POINT
-from dbs_gym.crowds.files.table import Cells, Table, quoted
+from dbs_gym.crowds.files.table import Cells, Table
 from dbs_gym.errors import InputError
 
 EARTH_RADIUS_M = 6_371_000.0
-DEGREES = Frame(crs=WGS84, geographic=True)
-
-
-def named_frame(crs: object) -> Frame:
-    """The frame, not yet fitted to a crowd, of "metres" or of anything that pyproj knows."""
-    if str(crs).strip().lower() in ("metres", "meters", "m"):
-        return Frame()
-    if crs == WGS84:
-        return DEGREES
-    from pyproj import CRS
-    from pyproj.exceptions import ProjError
-
-    try:
-        system = CRS.from_user_input(crs).to_2d()
-        if system.equals(WGS84, ignore_axis_order=True):
-            return DEGREES
-        if system.is_geographic or system.is_projected:
-            as_lonlat(np.zeros(2), name := system.to_string())
-            return Frame(crs=name, geographic=system.is_geographic)
-    except (ProjError, ValueError):
-        pass
-    raise InputError(
-        f"{quoted(str(crs))} is not a known coordinate system of the Earth's surface; give --crs a code "
-        "such as EPSG:4326 (longitude and latitude) or EPSG:32631 (a UTM zone), or 'metres'"
-    )
 
 
 def interpret(cells: Cells, columns: Columns, points: Floats, given: Frame | None) -> tuple[Frame, bool]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbs_gym.base.checks import Bools
+from dbs_gym.base.words import counted, quoted
 from dbs_gym.errors import InputError
 
 MAX_ROWS = 5_000_000
@@ -93,12 +94,3 @@ def check_bytes(size: int, limit: int, what: str = "it") -> None:
             f"{what} takes {size / 1e6:,.0f} MB, more than the limit of {limit / 1e6:,.0f} MB; "
             "keep fewer rows or columns, and save them as CSV"
         )
-
-
-def quoted(text: str) -> str:
-    """Text from a file, made short and safe to print."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
