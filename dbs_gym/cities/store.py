@@ -1,0 +1,99 @@
+"""A city as plain values that TOML and JSON can hold, and back without loss."""
+
+import base64
+import dataclasses
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import number, whole
+from dbs_gym.base.frame import Frame, named_frame
+from dbs_gym.base.storage import check_version
+from dbs_gym.cities.city import City, check_cells
+from dbs_gym.errors import InputError, unknown
+
+VERSION = 1
+_NEEDED = ("version", "rows", "columns", "cell_m", "heights")
+_HEIGHT, _FLAG = np.dtype("<f4"), np.dtype("u1")
+
+
+def city_to_table(city: City) -> dict[str, Any]:
+    """Grids are kept row by row, deflated and in base64; heights as little-endian 32-bit floats."""
+    rows, columns = city.heights.shape
+    table: dict[str, Any] = {"version": VERSION, "rows": rows, "columns": columns, "cell_m": city.cell_m}
+    table["heights"] = _packed(city.heights, _HEIGHT)
+    if city.no_fly is not None:
+        table["no_fly"] = _packed(city.no_fly, _FLAG)
+    if city.frame is not None:
+        table["frame"] = {
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in dataclasses.asdict(city.frame).items()
+            if value is not None  # TOML has no null
+        }
+    return table
+
+
+def city_from_table(table: dict[str, Any]) -> City:
+    """The city that `city_to_table` was given."""
+    if isinstance(table, dict) and "version" in table:
+        check_version("the city", table["version"], VERSION)
+    _check_keys("city", table, (*_NEEDED, "no_fly", "frame"))
+    if missing := [key for key in _NEEDED if key not in table]:
+        raise InputError(f"the city lacks {', '.join(missing)}; save it again from a City")
+    shape = whole("the city's rows", table["rows"], 1), whole("the city's columns", table["columns"], 1)
+    check_cells(*shape)
+    return City(
+        _unpacked("heights", table["heights"], shape, _HEIGHT),
+        table["cell_m"],
+        no_fly=_unpacked("no_fly", table["no_fly"], shape, _FLAG) > 0 if "no_fly" in table else None,
+        frame=_frame(table["frame"]) if "frame" in table else None,
+    )
+
+
+def _packed(grid: NDArray[Any], kind: np.dtype[Any]) -> str:
+    return base64.b64encode(zlib.compress(grid.astype(kind).tobytes())).decode()
+
+
+def _unpacked(key: str, text: Any, shape: tuple[int, int], kind: np.dtype[Any]) -> NDArray[Any]:
+    size, stream = shape[0] * shape[1] * kind.itemsize, zlib.decompressobj()
+    try:
+        data = stream.decompress(base64.b64decode(text), size + 1)
+    except (TypeError, ValueError, zlib.error):
+        data = b""
+    if len(data) != size or not stream.eof:
+        raise InputError(
+            f"the city's {key} is damaged: it is not a grid of {shape[1]:,} × {shape[0]:,} cells"
+        )
+    return np.frombuffer(data, kind).reshape(shape)
+
+
+def _frame(table: Any) -> Frame:
+    _check_keys("frame", table, tuple(field.name for field in dataclasses.fields(Frame)))
+    given = Frame(**table)
+    if given.crs is not None and not (isinstance(given.crs, str) and named_frame(given.crs).crs):
+        raise InputError(f"the frame's crs must name a coordinate system, not {given.crs!r}")
+    if not (isinstance(given.geographic, bool) and isinstance(given.to_360, bool)):
+        raise InputError("the frame's geographic and to_360 must be true or false")
+    return dataclasses.replace(
+        given,
+        origin=_pair("origin", given.origin, np.inf, np.inf),
+        centre=_pair("centre", given.centre, 360, 90),
+        unit_m=number("the frame's unit_m", given.unit_m, 1e-9, 1e9),
+    )
+
+
+def _pair(key: str, value: Any, most_x: float, most_y: float) -> tuple[float, float]:
+    name = f"the frame's {key}"
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{name} must be two numbers, not {value!r}")
+    return number(name, value[0], -most_x, most_x), number(name, value[1], -most_y, most_y)
+
+
+def _check_keys(name: str, table: object, allowed: tuple[str, ...]) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"the {name} must be a table of {', '.join(allowed)}, not a {type(table).__name__}")
+    for key in table:
+        if key not in allowed:
+            raise unknown(f"{name} key", key, allowed)
