@@ -7,10 +7,10 @@ from typing import Any
 import click
 import numpy as np
 
+from dbs_gym.cli.reading import READING_OPTIONS, refuse_reading
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.generators import GENERATORS
 from dbs_gym.crowds.source import fitted_scenario, read_named
-from dbs_gym.errors import InputError
 from dbs_gym.scenario import Scenario
 from dbs_gym.world.tasks import task_name
 
@@ -52,9 +52,7 @@ site_options = _together(
         "--gbs", multiple=True, metavar="X,Y", callback=_points,
         help="A ground station, in the file's coordinates. May be repeated.",
     ),
-    click.option("--columns", metavar="X,Y[,TIME,ID]", help="The file's columns, by name or number."),
-    click.option("--crs", help="The file's coordinate system, such as EPSG:4326, or 'metres'."),
-    click.option("--count-column", metavar="NAME", help="The column that says how many people a row is."),
+    *READING_OPTIONS,
 )  # fmt: skip
 
 env_options = _together(
@@ -101,8 +99,8 @@ def task_of(
 ) -> dict[str, Any]:
     """The arguments of `checked_task`, from the values of `env_options`."""
     task_name(env)  # a misspelt id is reported before a large file is read
-    if crowd in GENERATORS and any(reading.values()):
-        raise InputError(f"--columns, --crs and --count-column are for a file, not for the crowd {crowd!r}")
+    if crowd in GENERATORS:
+        refuse_reading(crowd, reading)
     known = None if crowd in GENERATORS else read_named(crowd, **reading)
     scenario = scenario_for(known, scenario_file, gbs)
     return {"env": env, "crowd": known or crowd, "n_users": users, "n_drones": drones, "scenario": scenario}

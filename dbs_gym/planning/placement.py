@@ -30,7 +30,8 @@ class Plan:
 
     Attributes:
         policy: the policy's name.
-        drones: (k, 3), in the metres of the positions that were given; for a file, those of `crowd.users`.
+        drones: (k, 3), in the metres of the positions that were given; for a file, or a table with a
+            place on Earth, those of `crowd.users`.
         state: the users, drones, result and scenario, with the area's corner at (0, 0).
         crowd: the crowd, whose frame maps back to its file's coordinates.
     """
@@ -78,7 +79,7 @@ def place(
     """Place drones over a crowd.
 
     Args:
-        users: (N, 2) positions in metres, a `Crowd`, or a file.
+        users: (N, 2) positions in metres, a DataFrame, a `Crowd`, or a file.
         n_drones: how many; by default the fewest that meet the scenario's `target_satisfaction`.
         policy: anything that `load_policy` takes.
         scenario: by default the paper's radio over the users' bounding box, with the GBS at its centre.
@@ -106,8 +107,8 @@ def place(
         warnings.warn(caveat, DBSWarning, 2)
 
     drones = state.drones.copy()
-    if np.ndim(users) == 2:  # type: ignore[arg-type]
-        drones[:, :2] = crowd.frame.to_file(drones[:, :2])
+    if np.ndim(users) == 2 and crowd.frame.crs is None:  # type: ignore[arg-type]
+        drones[:, :2] += crowd.frame.origin
     return Plan(policy_name(policy), read_only(drones), state, crowd)
 
 
