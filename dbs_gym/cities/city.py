@@ -47,6 +47,19 @@ class City:
         object.__setattr__(self, "cell_m", cell_m)
         object.__setattr__(self, "no_fly", _checked_zones(self.no_fly, heights.shape))
 
+    @classmethod
+    def generate(
+        cls,
+        name: str = "urban",
+        area: tuple[float, float] = (600, 600),
+        seed: np.random.Generator | int | None = None,
+        cell_m: float = 2.0,
+    ) -> "City":
+        """A made-up `suburban`, `urban`, `dense_urban` or `high_rise` city; see `docs/streets.md`."""
+        from dbs_gym.cities.generator import generate_city
+
+        return generate_city(name, area, seed, cell_m)
+
     @property
     def area(self) -> tuple[float, float]:
         """The grid's width and height, in metres."""

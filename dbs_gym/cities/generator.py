@@ -1,0 +1,210 @@
+"""Made-up cities with the three statistics of ITU-R P.1410, as measured on the grid that comes out.
+
+Streets at any bearing cut the area into uneven lots, a few more than there are to be buildings. The spare
+ones become parks and squares, and the buildings on the others grow until the right share is built on.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import Floats, number, whole
+from dbs_gym.base.compiled import allocating, kernel, routine, scalar
+from dbs_gym.base.limits import MAX_EXTENT_M
+from dbs_gym.cities.city import City, check_cells
+from dbs_gym.errors import InputError, unknown
+
+
+class Kind(NamedTuple):
+    built_share: float  # α
+    buildings_per_km2: float  # β
+    height_scale_m: float  # γ, of a Rayleigh distribution
+
+
+KINDS = {
+    "suburban": Kind(0.1, 750, 8),
+    "urban": Kind(0.3, 500, 15),
+    "dense_urban": Kind(0.5, 300, 20),
+    "high_rise": Kind(0.5, 300, 50),
+}
+
+COARSEST_CELL_M = 4.0
+STREET_M = 6.0
+"""The narrowest street. It is wider than the coarsest cell's diagonal, so buildings never touch."""
+AVENUE_M = (12.0, 28.0)
+"""What an avenue adds to a street."""
+AVENUE_CHANCE = 0.13
+STAGGER_CHANCE = 0.3
+"""That the side streets do not carry on across a street."""
+SPARE_LOTS = (0.06, 0.16)
+SQUARE_CHANCE = 0.03
+PARKS_APART_M = 400.0
+TRIES = 8
+
+# The columns of a table of strips, which are rows of lots.
+AVENUE, MIDDLE, HALF = 0, 1, 2
+
+
+def generate_city(name: str, area: Any, seed: Generator | int | None, cell_m: float) -> City:
+    """`City.generate`."""
+    if not isinstance(name, str) or name not in KINDS:
+        raise unknown("kind of city", name, KINDS)
+    kind, cell_m = KINDS[name], number("cell_m", cell_m, 0.1, COARSEST_CELL_M)
+    rows, columns = _grid_shape(area, cell_m)
+    rng = np.random.default_rng(seed if seed is None or isinstance(seed, Generator) else whole("seed", seed))
+    width_m, height_m = columns * cell_m, rows * cell_m
+    count = max(1, int(kind.buildings_per_km2 * width_m * height_m / 1e6 + rng.random()))
+    parks = rng.random((math.ceil(height_m / PARKS_APART_M), math.ceil(width_m / PARKS_APART_M), 3))
+
+    for _ in range(TRIES):  # now and then the streets leave too few lots, or too little room on them
+        bearing = np.pi * rng.random()
+        lots, openness = _lots(
+            rng, 1000 / math.sqrt(kind.buildings_per_km2), width_m, height_m, bearing, parks
+        )
+        lots = lots[openness.argsort()[:count]] / cell_m
+        roofs_m = np.maximum(rng.rayleigh(kind.height_scale_m, len(lots)), 0.1)
+        heights = np.zeros((rows, columns), np.float32)
+        share = _build(heights, lots, rng.random((len(lots), 4)), roofs_m, bearing, kind.built_share)
+        if len(lots) == count and share > 0.99 * kind.built_share:
+            break
+    return City(heights, cell_m)
+
+
+def _grid_shape(area: Any, cell_m: float) -> tuple[int, int]:
+    if not isinstance(area, tuple | list | np.ndarray) or np.array(area, object).shape != (2,):
+        raise InputError(f"area must be (width, height), not {area!r}")
+    columns, rows = (math.ceil(number("area", side, 1, MAX_EXTENT_M) / cell_m - 1e-9) for side in area)
+    check_cells(rows, columns)
+    return rows, columns
+
+
+@kernel
+def _lots(
+    rng: Generator, pitch_m: float, width_m: float, height_m: float, bearing: float, parks: Floats
+) -> tuple[Floats, Floats]:
+    """The lots whose middle is in the area, as x, y, half length and half width; and their `_openness`."""
+    pitch_m /= math.sqrt(1 + _between(rng, SPARE_LOTS))
+    stretch, cos, sin = math.exp(_between(rng, (-0.25, 0.25))), math.cos(bearing), math.sin(bearing)
+    pitch_u, pitch_v = pitch_m * stretch, pitch_m / stretch
+    along = _avenues(rng, 1 + int((abs(cos) * width_m + sin * height_m) / pitch_u))
+    across = _avenues(rng, 1 + int((sin * width_m + abs(cos) * height_m) / pitch_v))
+    lots, openness, found = np.empty((len(along) * len(across), 4)), np.empty(len(along) * len(across)), 0
+    _cut(rng, along, pitch_u)
+    for i in range(len(along)):
+        if i == 0 or rng.random() < STAGGER_CHANCE:
+            _cut(rng, across, pitch_v)
+        for j in range(len(across)):
+            x = width_m / 2 + along[i, MIDDLE] * cos - across[j, MIDDLE] * sin
+            y = height_m / 2 + along[i, MIDDLE] * sin + across[j, MIDDLE] * cos
+            if 0 <= x < width_m and 0 <= y < height_m:
+                lots[found, 0], lots[found, 1] = x, y
+                lots[found, 2], lots[found, 3] = along[i, HALF], across[j, HALF]
+                openness[found] = _openness(rng, x / width_m, y / height_m, parks)
+                found += 1
+    return lots[:found], openness[:found]
+
+
+@allocating
+def _avenues(rng: Generator, count: int) -> Floats:
+    """Strips that are not yet cut, some with an avenue before them."""
+    strips = np.empty((count, 3))
+    for i in range(count):
+        strips[i, AVENUE] = _between(rng, AVENUE_M) if i and rng.random() < AVENUE_CHANCE else 0.0
+    return strips
+
+
+@allocating
+def _cut(rng: Generator, strips: Floats, pitch_m: float) -> None:
+    """Give the strips uneven widths, which with their avenues average the pitch and centre on 0."""
+    room_m, total, edge_m = len(strips) * pitch_m, 0.0, -len(strips) * pitch_m / 2
+    for i in range(len(strips)):
+        strips[i, HALF] = _between(rng, (0.6, 1.4))
+        room_m, total = room_m - strips[i, AVENUE], total + strips[i, HALF]
+    for i in range(len(strips)):
+        half_m = strips[i, HALF] * room_m / total / 2
+        strips[i, MIDDLE], strips[i, HALF] = edge_m + strips[i, AVENUE] + half_m, half_m - STREET_M / 2
+        edge_m = strips[i, MIDDLE] + half_m
+
+
+@allocating
+def _openness(rng: Generator, x: float, y: float, parks: Floats) -> float:
+    """The lots that score highest stay open: single squares, then those around each district's park."""
+    if rng.random() < SQUARE_CHANCE:
+        return rng.random()
+    x, y = x * parks.shape[1], y * parks.shape[0]
+    row, column = min(int(y), parks.shape[0] - 1), min(int(x), parks.shape[1] - 1)
+    dx, dy = x - column - parks[row, column, 0], y - row - parks[row, column, 1]
+    return -math.sqrt(dx * dx + dy * dy) / (0.1 + parks[row, column, 2])
+
+
+@allocating
+def _between(rng: Generator, bounds: tuple[float, float]) -> float:
+    return bounds[0] + (bounds[1] - bounds[0]) * rng.random()
+
+
+@kernel
+def _build(
+    heights: NDArray[np.float32], lots: Floats, draws: Floats, roofs_m: Floats, bearing: float, share: float
+) -> float:
+    """Raise a building on each lot, given in cells, to cover `share` of the grid. Returns the share built."""
+    cos, sin, growth, built = math.cos(bearing), math.sin(bearing), math.sqrt(share / 0.55), 0.0
+    rows, columns = heights.shape
+    for rehearsals in range(3, -1, -1):
+        cells = 0
+        for i in range(len(lots)):
+            half_u = lots[i, 2] * min(growth * (0.8 + 0.4 * draws[i, 0]), 1.0)
+            half_v = lots[i, 3] * min(growth * (0.8 + 0.4 * draws[i, 1]), 1.0)
+            u, v = (lots[i, 2] - half_u) * (draws[i, 2] - 0.5), (lots[i, 3] - half_v) * (draws[i, 3] - 0.5)
+            x, y = lots[i, 0] + u * cos - v * sin, lots[i, 1] + u * sin + v * cos
+            if not (0 <= x < columns and 0 <= y < rows):
+                x, y = min(lots[i, 0], columns - 1e-6), min(lots[i, 1], rows - 1e-6)
+            cells += _raise(heights, x, y, half_u, half_v, cos, sin, 0.0 if rehearsals else roofs_m[i])
+        built = cells / heights.size
+        growth *= (share / max(built, 1e-9)) ** 0.6
+    return built
+
+
+@routine
+def _raise(
+    heights: NDArray[np.float32],
+    x: float,
+    y: float,
+    half_u: float,
+    half_v: float,
+    cos: float,
+    sin: float,
+    roof_m: float,
+) -> int:
+    """Count a turned rectangle's cells, and give them the roof unless it is 0.
+
+    Rows go outwards from the middle cell and end where one does not join the last, so it is one piece.
+    """
+    rows, columns = heights.shape
+    cells, per_cos, per_sin = 0, 1 / _not_zero(cos), 1 / _not_zero(sin)
+    reach_u, reach_v = abs(half_u * per_cos), abs(half_v * per_sin)
+    first_start, first_end = int(x), int(x) + 1
+    for way in (1, -1):
+        row, last_start, last_end = int(y) + min(way, 0), first_start, first_end
+        while 0 <= row < rows:
+            dy = row + 0.5 - y
+            along, across = x - dy * sin * per_cos, x + dy * cos * per_sin
+            start = int(max(along - reach_u, across - reach_v, 0.0) + 0.5)
+            end = int(min(along + reach_u, across + reach_v, columns) + 0.5)
+            if row == int(y):
+                start, end = first_start, first_end = min(start, last_start), max(end, last_end)
+            if max(start, last_start) >= min(end, last_end):
+                break
+            if roof_m > 0:
+                for column in range(start, end):
+                    heights[row, column] = roof_m
+            cells += end - start
+            row, last_start, last_end = row + way, start, end
+    return cells
+
+
+@scalar
+def _not_zero(value: float) -> float:
+    return value if abs(value) > 1e-9 else 1e-9
