@@ -1,0 +1,203 @@
+"""The backhaul's clear line from a mast to a drone, and where a drone has one."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbs_gym.base.checks import Floats, read_only
+from dbs_gym.base.compiled import kernel, routine
+from dbs_gym.cities.airspace import SHORT_M, Airspace, floor_at, in_box, legal, regions
+from dbs_gym.cities.city import TALLEST_M, City, kept_with_city
+from dbs_gym.cities.grids import crossing, touched
+
+MAST_ABOVE_ROOFS_M = 10.0
+MAST_BESIDE_ROOFS_M = 25.0
+RING_GROWTH = 0.05
+"""A place in sight is sought on rings whose points are this share of the radius apart, or one cell."""
+
+Heights = NDArray[np.float32]
+
+
+@kept_with_city
+def tallest_roof_m(city: City) -> float:
+    """The height above which nothing blocks a line."""
+    return float(city.heights.max())
+
+
+def mast_height_m(city: City, xy: ArrayLike) -> Floats:
+    """The tops of masts at (..., 2) points: 10 m above the tallest roof that comes within 25 m."""
+    points, radius = np.asarray(xy, np.float64), MAST_BESIDE_ROOFS_M / city.cell_m
+    roofs_m = []
+    for point in points.reshape(-1, 2) / city.cell_m:
+        ix, iy = (
+            np.arange(*np.clip(touched(at, at, radius), 0, cells))
+            for at, cells in zip(point, city.heights.shape[::-1], strict=True)
+        )
+        across, up = np.clip(point[0], ix, ix + 1) - point[0], np.clip(point[1], iy, iy + 1) - point[1]
+        near = np.hypot(across, up[:, None]) <= radius
+        roofs_m.append(city.heights[iy[:, None], ix].max(initial=0, where=near))
+    return np.array(roofs_m, np.float64).reshape(points.shape[:-1]) + MAST_ABOVE_ROOFS_M
+
+
+@routine
+def in_sight(
+    heights: Heights,
+    cell_m: float,
+    mast_x: float,
+    mast_y: float,
+    mast_z: float,
+    x: float,
+    y: float,
+    z: float,
+    tallest_m: float = TALLEST_M,
+) -> bool:
+    """Whether the line from a mast's top to a point passes under no roof. Both may be beyond the grid.
+
+    It is faster if `tallest_m` is `tallest_roof_m(city)`.
+    """
+    return _seen_from_m(heights, cell_m, (mast_x, mast_y, mast_z), x, y, z, z, tallest_m) <= z
+
+
+@routine
+def _seen_from_m(
+    heights: Heights,
+    cell_m: float,
+    mast: tuple[float, float, float],
+    x: float,
+    y: float,
+    z: float,
+    limit_m: float,
+    tallest_m: float,
+) -> float:
+    """The lowest altitude from `z` up that the mast sees over a point, or infinity if past `limit_m`."""
+    u, v, base_m = mast[0] / cell_m, mast[1] / cell_m, mast[2]
+    du, dv = x / cell_m - u, y / cell_m - v
+    if min(base_m, z) >= tallest_m:
+        return z
+    # Only the part of the line that is under the tallest roof is walked.
+    start = (tallest_m - base_m) / (z - base_m) if base_m > tallest_m else 0.0
+    end = (tallest_m - base_m) / (z - base_m) if z > tallest_m else 1.0
+    left, right = touched(u + start * du, u + end * du, 0.0)
+    for ix in range(max(left, 0), min(right, heights.shape[1])):
+        first, last = crossing(ix, u, du, 0.0)
+        bottom, top = touched(v + max(first, start) * dv, v + min(last, end) * dv, 0.0)
+        lowest_m = base_m + min(first * (z - base_m), last * (z - base_m))
+        for iy in range(max(bottom, 0), min(top, heights.shape[0])):
+            if heights[iy, ix] > lowest_m:
+                enters, leaves = crossing(iy, v, dv, 0.0)
+                enters, leaves, above_m = max(enters, first), min(leaves, last), heights[iy, ix] - base_m
+                if leaves > 0:  # a mast may stand against a wall
+                    share = enters if above_m > 0 else leaves
+                    z = max(z, base_m + above_m / share if share > 0 else np.inf)
+                    if z > limit_m:
+                        return np.inf
+    return z
+
+
+def lifted(airspace: Airspace, city: City, masts: ArrayLike, range_m: float, drones: ArrayLike) -> Floats:
+    """(k, 3) drones, each over the floor and in the sight of the nearest of the (G, 3) masts' tops.
+
+    A drone that is so already stays exactly where it is. Another is raised straight up, to 1 cm into sight.
+    If that is not enough, it is moved to the nearest place where it is, to within a cell or 5 % of the way:
+    out of the airspace's pockets, and within `range_m` of the mast if it can be. Failing that, it is `legal`.
+    """
+    masts, placed = read_only(np.asarray(masts, np.float64)), in_box(airspace, drones)
+    if airspace.top_floor_m > airspace.highest_m:
+        labels, roomy = regions(airspace)
+    else:
+        labels, roomy = np.zeros((1, 1), np.int32), np.ones(1, bool)
+    lost = _lift(
+        airspace,
+        city.heights,
+        city.cell_m,
+        tallest_roof_m(city),
+        masts,
+        float(range_m),
+        labels,
+        roomy,
+        placed,
+    )
+    if lost.any():
+        placed[lost] = legal(airspace, placed[lost])
+    return placed
+
+
+@kernel
+def _lift(
+    airspace: Airspace,
+    heights: Heights,
+    cell_m: float,
+    tallest_m: float,
+    masts: Floats,
+    range_m: float,
+    labels: NDArray[np.int32],
+    roomy: NDArray[np.bool_],
+    drones: Floats,
+) -> NDArray[np.bool_]:
+    """Move the drones in place. Returns those for which there is no place."""
+    lost = np.empty(len(drones), np.bool_)
+    for j in range(len(drones)):
+        x, y, z = drones[j, 0], drones[j, 1], drones[j, 2]
+        best = x, y, _linked(airspace, heights, cell_m, tallest_m, masts, x, y, z)[0]
+        radius_m, found = 0.0, best[2] < np.inf
+        while not found and radius_m < airspace.width_m + airspace.length_m:
+            spacing_m = max(airspace.cell_m, RING_GROWTH * radius_m)
+            inner_m, radius_m, bearing = radius_m, radius_m + spacing_m, 0.0
+            for g in range(len(masts)):  # a point falls on each mast, which may see only a small patch
+                east_m, north_m = masts[g, 0] - x, masts[g, 1] - y
+                if inner_m < math.hypot(east_m, north_m) <= radius_m:
+                    radius_m, bearing = math.hypot(east_m, north_m), math.atan2(north_m, east_m)
+            count = math.ceil(2 * np.pi * radius_m / spacing_m)
+            for index in range(count):
+                angle = bearing + 2 * np.pi * index / count
+                to_x = min(max(x + radius_m * math.cos(angle), 0.0), airspace.width_m)
+                to_y = min(max(y + radius_m * math.sin(angle), 0.0), airspace.length_m)
+                row = min(int(to_y / airspace.cell_m), labels.shape[0] - 1)
+                if not roomy[labels[row, min(int(to_x / airspace.cell_m), labels.shape[1] - 1)]]:
+                    continue
+                to_z, link_m = _linked(airspace, heights, cell_m, tallest_m, masts, to_x, to_y, z)
+                if link_m <= range_m and (not found or to_z < best[2]):
+                    best, found = (to_x, to_y, to_z), True
+                elif best[2] == np.inf:
+                    best = to_x, to_y, to_z
+        lost[j] = best[2] == np.inf
+        if not lost[j]:
+            drones[j, 0], drones[j, 1], drones[j, 2] = best
+    return lost
+
+
+@routine
+def _linked(
+    airspace: Airspace,
+    heights: Heights,
+    cell_m: float,
+    tallest_m: float,
+    masts: Floats,
+    x: float,
+    y: float,
+    z: float,
+) -> tuple[float, float]:
+    """The lowest legal altitude from `z` up that the nearest mast sees, and its distance; or infinities."""
+    z = max(z, floor_at(airspace, x, y))
+    while z <= airspace.highest_m:
+        nearest, least = 0, np.inf
+        for g in range(len(masts)):
+            if _squared_m2(masts, g, x, y, z) < least:
+                nearest, least = g, _squared_m2(masts, g, x, y, z)
+        mast = masts[nearest, 0], masts[nearest, 1], masts[nearest, 2]
+        next_m = _seen_from_m(heights, cell_m, mast, x, y, z, airspace.highest_m, tallest_m)
+        if next_m <= z:
+            return z, math.sqrt(least)
+        for g in range(len(masts)):  # on the way up, a taller mast may become the nearest
+            if masts[g, 2] > mast[2]:
+                next_m = min(
+                    next_m, z + (_squared_m2(masts, g, x, y, z) - least) / (2 * (masts[g, 2] - mast[2]))
+                )
+        z = min(next_m + SHORT_M, airspace.highest_m) if z < airspace.highest_m else np.inf
+    return np.inf, np.inf
+
+
+@routine
+def _squared_m2(masts: Floats, g: int, x: float, y: float, z: float) -> float:
+    return (masts[g, 0] - x) ** 2 + (masts[g, 1] - y) ** 2 + (masts[g, 2] - z) ** 2
