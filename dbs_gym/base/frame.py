@@ -103,6 +103,18 @@ def named_frame(crs: object) -> Frame:
     )
 
 
+def geojson_crs(document: object) -> str | None:
+    """GeoJSON older than RFC 7946 may name its coordinate system, and QGIS still does."""
+    match document:
+        case {"crs": {"properties": {"name": str(name)}}} | {"crs": str(name)}:
+            return name
+        case {"crs": {"properties": {"code": code}}}:
+            return f"EPSG:{code}"
+        case {"crs": crs} if crs:
+            return str(crs)
+    return None
+
+
 def as_lonlat(points: Floats, crs: str) -> Floats:
     """Points in `crs` as WGS 84 longitude and latitude; infinite where there is no such place."""
     return points if crs == WGS84 else _transform(_transformer(crs), points)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from dbs_gym.base.checks import number, read_only
 from dbs_gym.base.frame import Frame
 from dbs_gym.base.limits import MAX_EXTENT_M
+from dbs_gym.base.storage import PathLike
 from dbs_gym.errors import InputError
 
 MAX_CELLS = 25_000_000
@@ -59,6 +60,36 @@ class City:
         from dbs_gym.cities.generator import generate_city
 
         return generate_city(name, area, seed, cell_m)
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        *,
+        height_column: str | None = None,
+        height_unit: str | None = None,
+        no_fly: PathLike | None = None,
+        around: Any = None,
+        margin_m: float = 50.0,
+        cell_m: float | None = None,
+        crs: object = None,
+    ) -> "City":
+        """Read OpenStreetMap, GeoJSON, a Shapefile, a GeoPackage or a GeoTIFF; see `docs/maps.md`.
+
+        Args:
+            height_column: The column of heights, or a GeoTIFF's band. By default it is found by its name.
+            height_unit: "m" or "ft", for heights that state none.
+            no_fly: A file of polygons. Every cell that one touches is closed to drones.
+            around: A crowd from `crowds.read`. The city is then its box, and `margin_m` on every side.
+            cell_m: 1 m by default.
+            crs: The map's coordinate system, or "metres", in place of the file's.
+        """
+        from dbs_gym.cities.files.reader import Request, read_city
+
+        request = Request(
+            height_column, height_unit, around, margin_m, 1.0 if cell_m is None else cell_m, crs
+        )
+        return read_city(path, no_fly, request)
 
     @property
     def area(self) -> tuple[float, float]:

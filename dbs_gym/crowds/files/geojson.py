@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from dbs_gym.base.frame import WGS84
+from dbs_gym.base.frame import WGS84, geojson_crs
 from dbs_gym.crowds.files.table import MAX_ROWS, Row, Table, counted, quoted, too_many_rows
 from dbs_gym.errors import InputError
 
@@ -45,7 +45,9 @@ def read_geojson(text: str) -> Table:
             yield number, ["" if v is None else str(v) for v in (*xy, *map(properties.get, keys))]
 
     sample = [cells for _, cells in islice(rows(), 200)]
-    table = Table(["geometry x", "geometry y", *keys], rows(), sample, "feature", _crs(document))
+    table = Table(
+        ["geometry x", "geometry y", *keys], rows(), sample, "feature", geojson_crs(document) or WGS84
+    )
     if others:
         table.notes.append(f"skipped {counted(len(others), 'shape')} other than points ({kinds})")
     return table
@@ -72,15 +74,3 @@ def _positions(geometry: Any, others: list[str]) -> list[list[Any]]:
     if not all(isinstance(xy, list) for xy in positions):
         raise TypeError
     return positions
-
-
-def _crs(document: Any) -> str:
-    """GeoJSON older than RFC 7946 may name its coordinate system, and QGIS still does."""
-    match document:
-        case {"crs": {"properties": {"name": str(name)}}} | {"crs": str(name)}:
-            return name
-        case {"crs": {"properties": {"code": code}}}:
-            return f"EPSG:{code}"
-        case {"crs": crs} if crs:
-            return str(crs)
-    return WGS84

@@ -1,0 +1,151 @@
+"""From a vector map to roof heights on a grid."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.base.frame import Frame
+from dbs_gym.base.words import counted
+from dbs_gym.cities.files.columns import ground_column, measure
+from dbs_gym.cities.files.grid import Grid, grid_over, in_feet, map_frame, system
+from dbs_gym.cities.files.heights import Heights, column_names, numbers, read_heights
+from dbs_gym.cities.files.osm import is_building
+from dbs_gym.cities.files.rasterise import inside
+from dbs_gym.cities.files.request import Request, note_hill, note_uncovered, refuse_miss
+from dbs_gym.cities.files.shapes import Layer, Shape, Tags, corners, meet
+from dbs_gym.errors import InputError
+
+MAX_SHAPES = 500_000
+CONTEXT_M = 300.0
+"""Buildings this far beyond the grid still show that the map goes on, across a park or a river."""
+_BATCH = 20_000
+
+
+def read_footprints(layer: Layer, request: Request) -> tuple[Grid, NDArray[np.float32], str]:
+    """The grid, its heights, and what to tell the user."""
+    frame = layer_frame(layer, request.crs)
+    grid = request.crowd_grid(frame, layer.bounds)
+    found = _only_buildings(_collect(layer, frame, grid, request.cell_m))
+    shapes = [shape for shape in found if not _underground(shape.tags)]
+    if not shapes and (grid is None or layer.bounds is None):
+        raise InputError("it has no buildings above the ground")
+    if grid is None:
+        grid = grid_over(np.concatenate([p for s in found for p in s.polygons]), frame, request.cell_m)
+    else:
+        window = grid.window()
+        if not any(meet(shape.box, window) for shape in shapes) and layer.bounds:
+            refuse_miss(grid, layer.bounds)
+        note_uncovered(grid, np.array([corners(shape.box) for shape in shapes]).reshape(-1, 2), request.notes)
+        found, shapes = ([shape for shape in some if meet(shape.box, window)] for some in (found, shapes))
+    source = f"in {system(grid.frame)}" + (f", from {layer.name}" if layer.name else "")
+    if not shapes:
+        request.notes.append("the buildings miss the crowd: none stands near it, so all the ground is open")
+        return grid, np.zeros(grid.shape, np.float32), f"no buildings {source}"
+
+    is_part = np.array([_is_part(shape.tags) for shape in shapes])
+    only_part = is_part & [not is_building({"building": shape.tags.get("building")}) for shape in shapes]
+    heights = read_heights(
+        shapes, only_part, request.column, request.unit, in_feet(grid.frame), request.notes
+    )
+    note_hill(_ground_m(shapes, heights), request.notes)
+    what = counted(int((~only_part).sum()), "building")
+    what += f" and {counted(int(only_part.sum()), 'part')}" if only_part.any() else ""
+    said = [f"{what} {source}", heights.description]
+    if len(found) > len(shapes):
+        said.append(f"{len(found) - len(shapes):,} under the ground left out")
+    if raised := sum(map(_is_raised, shapes)):
+        said.append(f"{raised:,} that start above the ground filled down to it")
+    return grid, _roofs(shapes, heights, is_part, grid), "; ".join(said)
+
+
+def layer_frame(layer: Layer, crs: object) -> Frame:
+    """The frame that `crs` names, or else the file, or else the size of its shapes."""
+    crs, detail = layer.crs if crs is None else crs, 0.0
+    if crs is None:
+        boxes = np.array([shape.box for shape in itertools.islice(layer.shapes(None), 100)]).reshape(-1, 4)
+        detail = float(np.median((boxes[:, 2:] - boxes[:, :2]).max(axis=1))) if len(boxes) else 1.0
+    return map_frame(crs, layer.bounds, detail)
+
+
+def _collect(layer: Layer, frame: Frame, grid: Grid | None, cell_m: float) -> list[Shape]:
+    """The shapes near the grid, or all. A map that is too large is refused as soon as that shows."""
+    window = grid.window(CONTEXT_M) if grid else None
+    shapes: list[Shape] = []
+    for shape in layer.shapes(window):
+        if window is None or meet(shape.box, window):
+            shapes.append(shape)
+            if len(shapes) > MAX_SHAPES:
+                raise InputError(f"it has more than the limit of {MAX_SHAPES:,} shapes; take a part of it")
+            if grid is None and len(shapes) % _BATCH == 0:
+                grid_over(np.array([s.box for s in _only_buildings(shapes)]).reshape(-1, 2), frame, cell_m)
+    return shapes
+
+
+def _only_buildings(shapes: list[Shape]) -> list[Shape]:
+    """An export from OpenStreetMap may hold parks and districts too."""
+    if any(shape.tags.get("building") == "yes" for shape in shapes):
+        return [shape for shape in shapes if is_building(shape.tags) or _is_part(shape.tags)]
+    return [shape for shape in shapes if shape.tags.get("building") != "no"]
+
+
+def _underground(tags: Tags) -> bool:
+    """A negative layer alone says only that something passes over it, so a stated height prevails."""
+    if tags.get("location") == "underground" or _true(tags.get("is_underground")):
+        return True
+    sunk = str(tags.get("layer")).startswith("-") or tags.get("building:levels") in ("0", 0)
+    return sunk and not any(measure(tags.get(key))[0] > 0 for key in ("height", "building:levels"))
+
+
+def _is_part(tags: Tags) -> bool:
+    overture = tags.get("type") == "building_part" or (tags.get("building_id") and "is_underground" in tags)
+    return bool(overture) or tags.get("building:part") not in (None, "", "no")
+
+
+def _is_raised(shape: Shape) -> bool:
+    return any(
+        measure(shape.tags.get(key))[0] > 0 for key in ("min_height", "building:min_level", "min_floor")
+    )
+
+
+def _true(value: Any) -> bool:
+    return str(value).lower() in ("true", "yes", "1", "1.0")
+
+
+def _ground_m(shapes: list[Shape], heights: Heights) -> list[Floats]:
+    """The ground's altitudes, from their column or else from a Z, which may be the base's or the roof's."""
+    if column := ground_column(column_names(shapes)):
+        return [numbers(shapes, column) * heights.unit_m]
+    z_m = np.array([shape.z or np.nan for shape in shapes]) * heights.unit_m
+    return [z_m, z_m - heights.metres]
+
+
+def _roofs(shapes: list[Shape], heights: Heights, is_part: Bools, grid: Grid) -> NDArray[np.float32]:
+    """The tallest roof over each cell. A building's own height is its top's, so its parts replace it."""
+    owners = np.repeat(np.arange(len(shapes)), [len(shape.polygons) for shape in shapes])
+    polygons = grid.cells([polygon for shape in shapes for polygon in shape.polygons])
+    metres, assumed = heights.metres[owners], heights.assumed[owners]
+    shaping = is_part[owners] & ~assumed
+    order = np.lexsort((metres, assumed))
+
+    roofs, top_part = np.zeros(grid.shape, np.float32), np.zeros(grid.shape, np.int32)
+    for index in order[shaping[order]]:
+        window, mask = inside(polygons[index], grid.shape)
+        roofs[window][mask], top_part[window][mask] = metres[index], index + 1
+    cells_of_part = np.bincount(top_part[top_part > 0])
+
+    for index in order[~shaping[order]]:
+        window, mask = inside(polygons[index], grid.shape)
+        height_m, parts = metres[index], top_part[window][mask]
+        if parts.any():
+            ids, cells = np.unique(parts[parts > 0], return_counts=True)
+            own = ids[cells >= cells_of_part[ids] / 2]  # and not a neighbour's that reaches in
+            replaced = np.isin(parts, own)
+            if replaced.mean() > 0.9:  # what is left is slivers, which must not become spikes
+                height_m = min(height_m, metres[own - 1].min())
+            mask[mask] = ~replaced
+        mask &= roofs[window] == 0 if assumed[index] else roofs[window] < height_m
+        roofs[window][mask] = height_m
+    return roofs

@@ -1,0 +1,93 @@
+"""GeoJSON polygons: a collection, a feature on each line, or the bare rows of an open-data portal."""
+
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dbs_gym.base.checks import FARTHEST_M, Floats
+from dbs_gym.base.frame import geojson_crs
+from dbs_gym.base.words import counted, quoted
+from dbs_gym.cities.files.shapes import Layer, Shape, Tags, edges_of, in_memory, note_broken
+from dbs_gym.errors import InputError
+
+_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
+
+
+def parse_json(data: bytes) -> Any:
+    """The document, or a list of them where one follows another."""
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeError:  # only names can suffer from a wrong code page
+        text = data.decode("cp1252", "replace").removeprefix("ï»¿")
+    decoder, documents, end = json.JSONDecoder(strict=False), [], 0
+    try:
+        while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
+            document, end = decoder.raw_decode(text, gap.end())
+            documents.append(document)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON ({error}); check that it is whole") from None
+    return documents[0] if len(documents) == 1 else documents
+
+
+def read_geojson(document: Any, notes: list[str]) -> Layer:
+    features = document.get("features", [document]) if isinstance(document, dict) else document
+    if not isinstance(features, list):
+        raise InputError("it is JSON but not GeoJSON; give a FeatureCollection of polygons")
+    shapes: list[Shape] = []
+    others: Counter[str] = Counter()
+    broken = 0
+    for feature in features:
+        try:
+            geometry, tags = _split(feature)
+            if polygons := [[_ring(ring) for ring in rings] for rings in _polygons(geometry, others)]:
+                first = polygons[0][0]
+                z = first[:, 2].min() if first.shape[1] > 2 else math.nan
+                shapes.append(Shape([edges_of(rings) for rings in polygons], tags, z))
+        except (TypeError, LookupError, AttributeError, ValueError, OverflowError, RecursionError):
+            broken += 1
+    kinds = ", ".join(map(quoted, sorted(others)[:5]))
+    if not shapes:
+        found = f", only {kinds}" if others else " that are valid GeoJSON" if broken else ""
+        raise InputError(f"it has no polygons{found}")
+    if others:
+        notes.append(f"skipped {counted(others.total(), 'shape')} other than polygons ({kinds})")
+    note_broken(broken, notes)
+    return in_memory(shapes, geojson_crs(document))
+
+
+def _split(feature: Tags) -> tuple[Any, Tags]:
+    """The geometry and the properties of a feature, of a bare geometry or of a row."""
+    if "geometry" in feature and "properties" in feature:
+        tags = dict(feature["properties"] or {})
+        nested = tags.pop("tags") if isinstance(tags.get("tags"), dict) else {}  # as osmtogeojson has them
+        return feature["geometry"], tags | nested
+    for key, value in feature.items():
+        if isinstance(value, dict) and ("coordinates" in value or "geometries" in value):
+            return value, {name: cell for name, cell in feature.items() if name != key}
+    return feature, {}
+
+
+def _polygons(geometry: Any, others: Counter[str]) -> Iterator[Any]:
+    match geometry["type"].lower():
+        case "geometrycollection":
+            for part in geometry["geometries"]:
+                yield from _polygons(part, others)
+        case "multipolygon":
+            yield from geometry["coordinates"]
+        case "polygon":
+            yield geometry["coordinates"]
+        case _:
+            others[geometry["type"]] += 1
+
+
+def _ring(positions: Any) -> Floats:
+    width = min(3, *map(len, positions))
+    ring = np.array([position[:width] for position in positions], dtype=np.float64)
+    if len(ring) < 3 or width < 2 or not np.abs(ring[:, :2]).max() <= FARTHEST_M:
+        raise ValueError
+    return ring if positions[0] == positions[-1] else np.vstack([ring, ring[:1]])

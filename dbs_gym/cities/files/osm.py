@@ -1,0 +1,133 @@
+"""OpenStreetMap's buildings, from Overpass JSON or from XML. Elements may come in any order."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml.ElementTree import iterparse
+
+from dbs_gym.base.frame import WGS84
+from dbs_gym.base.words import quoted
+from dbs_gym.cities.files.shapes import Layer, Shape, Tags, edges_of, in_memory, note_broken
+from dbs_gym.errors import InputError
+
+KEYS = ("building", "building:part")
+RINGS = ("outer", "inner", "")
+"""The roles of the ways that bound a multipolygon."""
+
+Line = list[tuple[float, float] | None]
+"""Longitudes and latitudes along a way, with None for a node that the file lacks."""
+
+
+def is_building(tags: Any) -> bool:
+    """Or a part of one."""
+    return any(tags.get(key) not in (None, "", "no") for key in KEYS)
+
+
+def outline(lines: list[Line], tags: Tags) -> Shape | None:
+    """The shape that ways enclose, unless one is missing or they leave a gap."""
+    if not lines or any(len(line) < 2 or None in line for line in lines):
+        return None
+    ends = Counter(end for line in lines for end in (line[0], line[-1]))
+    edges = edges_of([np.array(line) for line in lines])
+    closed = len(edges) >= 3 and not any(count % 2 for count in ends.values())
+    return Shape([edges], tags) if closed and np.isfinite(edges).all() else None
+
+
+def read_overpass(document: Tags, notes: list[str]) -> Layer:
+    if remark := document.get("remark"):
+        _refuse_error(str(remark))
+    return _read(document["elements"], notes)
+
+
+def read_xml(path: Path, notes: list[str]) -> Layer:
+    return _read(_xml_elements(path), notes)
+
+
+def _read(elements: Iterable[Tags], notes: list[str]) -> Layer:
+    try:
+        found = list(_outlines(elements))
+    except InputError:
+        raise
+    except (ParseError, TypeError, LookupError, AttributeError, ValueError) as error:
+        raise InputError(f"it is not valid OpenStreetMap data ({error}); check that it is whole") from None
+    shapes = [shape for shape in found if shape]
+    if found and not shapes:
+        raise InputError("its buildings have no outlines; end the Overpass query with 'out geom;'")
+    note_broken(len(found) - len(shapes), notes)
+    return in_memory(shapes, WGS84)
+
+
+def _outlines(elements: Iterable[Tags]) -> Iterator[Shape | None]:
+    nodes: dict[int, tuple[float, float] | None] = {}
+    ways: dict[int, Tags] = {}
+    relations: dict[int, Tags] = {}
+    for element in elements:
+        if element["type"] == "node":
+            nodes[element["id"]] = _place(element)
+        elif element["type"] in ("way", "relation"):
+            known = ways if element["type"] == "way" else relations
+            known.setdefault(element["id"], {}).update(element)  # 'out skel' repeats a way without its tags
+
+    def line(way: Tags) -> Line:
+        if "geometry" in way:
+            return list(map(_place, way["geometry"]))
+        return list(map(nodes.get, way.get("nodes", ())))
+
+    for way in ways.values():
+        if is_building(tags := way.get("tags", {})):
+            yield outline([line(way)], tags)
+    for relation in relations.values():
+        if is_building(tags := relation.get("tags", {})) and tags.get("type") == "multipolygon":
+            members = {
+                member["ref"]: member if "geometry" in member else ways.get(member["ref"], {})
+                for member in relation.get("members", ())
+                if member["type"] == "way" and member.get("role", "") in RINGS
+            }
+            yield outline([line(way) for way in members.values()], tags)
+
+
+def _place(node: Tags | None) -> tuple[float, float] | None:
+    return (float(node["lon"]), float(node["lat"])) if node and "lon" in node else None
+
+
+def _xml_elements(path: Path) -> Iterator[Tags]:
+    """In the form of Overpass JSON. libosmium would refuse what Overpass and editors write."""
+    with path.open("rb") as file:
+        events = iterparse(file, ("start", "end"))
+        _, root = next(events)
+        if root.tag != "osm":
+            raise InputError(
+                f"it is XML of the kind {quoted(root.tag)}, not OpenStreetMap's; save it as GeoJSON"
+            )
+        for event, element in events:
+            if event == "end" and element.tag == "remark":
+                _refuse_error(element.text or "")
+            elif event == "end" and element.tag in ("node", "way", "relation"):
+                if element.get("action") != "delete" and element.get("visible") != "false":
+                    yield {"type": element.tag} | _as_json(element)
+                root.clear()
+
+
+def _as_json(element: Element) -> Tags:
+    result: Tags = dict(element.attrib)
+    if element.tag == "node":
+        return result
+    if tags := {tag.attrib["k"]: tag.get("v") for tag in element.findall("tag")}:
+        result["tags"] = tags
+    nodes = [node.attrib for node in element.findall("nd")]
+    if any("lon" in node for node in nodes):
+        result["geometry"] = nodes
+    return result | {
+        "nodes": [node.get("ref") for node in nodes],
+        "members": [_as_json(member) for member in element.findall("member")],
+    }
+
+
+def _refuse_error(remark: str) -> None:
+    """A query that runs out of time still gives a well-formed answer, with some of the buildings."""
+    if "error" in remark:
+        raise InputError(f"Overpass did not finish ({quoted(remark.strip())}); ask again, for a smaller box")

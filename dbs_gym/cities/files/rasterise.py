@@ -1,0 +1,69 @@
+"""Which cells a polygon takes. Edges are (E, 2 ends, 2), in cells from the grid's corner."""
+
+import math
+
+import numpy as np
+
+from dbs_gym.base.checks import Bools, Floats, Ints
+from dbs_gym.cities.files.shapes import Box, box_of
+
+Patch = tuple[tuple[slice, slice], Bools]
+"""A window of the grid, and a mask over it."""
+
+
+def inside(edges: Floats, shape: tuple[int, int]) -> Patch:
+    """The cells whose centres are inside. Polygons that share a wall leave no gap."""
+    west, south, east, north = box_of(edges)
+    bottom, top, left, right = (
+        min(max(math.ceil(value - 0.5), 0), size)
+        for value, size in ((south, shape[0]), (north, shape[0]), (west, shape[1]), (east, shape[1]))
+    )
+    # Every edge runs upwards, so that a shared wall is rounded alike for both of its buildings.
+    (x0, y0), (x1, y1) = np.where(edges[:, :1, 1:] > edges[:, 1:, 1:], edges[:, ::-1], edges).transpose(
+        1, 2, 0
+    )
+    edge, row = _ranges(np.ceil(y0 - 0.5).clip(bottom, top), np.ceil(y1 - 0.5).clip(bottom, top))
+    x = x0[edge] + (row + 0.5 - y0[edge]) / (y1 - y0)[edge] * (x1 - x0)[edge]
+    flips = np.zeros((top - bottom, right - left + 1), dtype=bool)
+    np.logical_xor.at(flips, (row - bottom, np.ceil(x - 0.5).clip(left, right).astype(int) - left), True)
+    return (slice(bottom, top), slice(left, right)), np.logical_xor.accumulate(flips, axis=1)[:, :-1]
+
+
+def crossed(edges: Floats, shape: tuple[int, int]) -> tuple[Ints, Ints]:
+    """The rows and columns of the cells that edges pass through. Running along a cell's side is not that."""
+    start, step = edges[:, 0], edges[:, 1] - edges[:, 0]
+    everyone = np.arange(len(edges))
+    owners, shares = [everyone, everyone], [np.zeros(len(edges)), np.ones(len(edges))]
+    for axis, size in enumerate(shape[::-1]):
+        low, high = np.ceil(np.sort(edges[..., axis], axis=1)).clip(0, size + 1).T
+        edge, line = _ranges(low, high)
+        owners.append(edge)
+        shares.append((line - start[edge, axis]) / step[edge, axis])
+    edge, share = np.concatenate(owners), np.concatenate(shares)
+    order = np.lexsort((share, edge))
+    edge, share = edge[order], share[order]
+    middles = (start[edge[1:]] + step[edge[1:]] * (share[1:] + share[:-1])[:, None] / 2)[
+        edge[1:] == edge[:-1]
+    ]
+    within = (middles > 0) & (middles < shape[::-1]) & (np.abs(middles - middles.round()) > 1e-6)
+    columns, rows = middles[within.all(axis=1)].astype(int).T
+    return rows, columns
+
+
+def clipped(edges: Floats, box: Box) -> Floats:
+    """Edges that enclose the same ground inside the box, and none outside it."""
+    start, step = edges[:, :1], edges[:, 1:] - edges[:, :1]
+    low, high = limits = np.reshape(box, (2, 2))
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num((limits - start) / step).clip(0, 1).reshape(-1, 4, 1)
+    points = np.concatenate([start, start + np.sort(shares, axis=1) * step, edges[:, 1:]], axis=1).clip(
+        low, high
+    )
+    return np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, 2)
+
+
+def _ranges(starts: Floats, stops: Floats) -> tuple[Ints, Ints]:
+    """For all the ranges from a start to its stop: which range each value is of, and the value."""
+    counts = (stops - starts).astype(int)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (starts.astype(int) + counts - counts.cumsum())[owner]
