@@ -20,6 +20,13 @@ def real_crowds():
 
 
 @pytest.fixture(scope="session")
+def traced():
+    if not (OUTSIDE / "traced").is_dir():
+        pytest.skip("the traced cities are not beside this checkout")
+    return OUTSIDE / "traced"
+
+
+@pytest.fixture(scope="session")
 def reference_file():
     if not (OUTSIDE / "reference_cases.json").is_file():
         pytest.skip("the reference cases are not beside this checkout")

@@ -44,3 +44,15 @@ def literal_clearance(city, mast, drone):
     crossed = enters <= leaves
     line = mast[2] + np.minimum(enters[crossed] * delta[2], leaves[crossed] * delta[2])
     return (line - city.heights[iy, ix][crossed]).min(initial=np.inf)
+
+
+def maze(seed, cell_m=2.0, side_m=200):
+    """No-fly walls with one narrow door each, and a few roofs between them."""
+    rng, n = np.random.default_rng(seed), round(side_m / cell_m)
+    no_fly, heights = np.zeros((n, n), bool), np.zeros((n, n))
+    for row in range(n // 5, n - n // 10, n // 5):
+        door = rng.integers(n - 2)
+        no_fly[row : row + rng.integers(1, 4)] = True
+        no_fly[row : row + 3, door : door + rng.integers(1, 3)] = False
+        heights[row - n // 10, rng.integers(n // 2) : rng.integers(n // 2, n)] = rng.uniform(10, 100)
+    return City(heights, cell_m, no_fly=no_fly)

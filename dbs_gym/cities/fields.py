@@ -1,0 +1,160 @@
+"""The shortest ways to a place from everywhere, for a drone that flies at one level."""
+
+import heapq
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import Floats
+from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.cities.airspace import Airspace, kept_with_airspace, sweep
+
+MARGIN_M = 0.001
+"""Kept from walls and roofs, because actions are rounded to float32."""
+ROOTS_APART_M = 16.0
+"""Targets share a field, whose root is the nearest point of so coarse a lattice, if they can see it."""
+KEPT_BYTES = 128 * 2**20
+
+_kept: dict[Any, "Field"] = {}
+_lock = threading.Lock()
+
+
+class Field(NamedTuple):
+    """A tree of straight legs between the nodes of a square lattice. Node n is at `node_xy(field, n)`.
+
+    Each leg is clear at `level_m`. It is no longer than one step's flight, unless it joins neighbours.
+    """
+
+    distance_m: NDArray[np.float32]
+    """Along the legs from each node to the root; infinite where there is no way."""
+    parent: NDArray[np.int32]
+    """Where each node's leg ends. The root is its own parent."""
+    root: int
+    columns: int
+    spacing_m: float
+    first: tuple[float, float]
+    last: tuple[float, float]
+    level_m: float
+
+
+@scalar
+def node_xy(field: Field, node: int) -> tuple[float, float]:
+    """Where a node is. The outermost are drawn in to the edge of the grid."""
+    x = field.first[0] + node % field.columns * field.spacing_m
+    y = field.first[1] + node // field.columns * field.spacing_m
+    return min(max(x, 0.0), field.last[0]), min(max(y, 0.0), field.last[1])
+
+
+@routine
+def entry(airspace: Airspace, field: Field, x: float, y: float) -> tuple[int, float]:
+    """The node near a point by which to join the field, and the distance to the root; or -1 and infinity."""
+    best, least_m = -1, np.inf
+    if sweep(airspace, x, y, field.level_m, x, y, 0.0, 0.0)[0] <= 1:
+        return best, least_m
+    margin_m = margin_at(airspace, x, y, field.level_m)
+    column = round((min(x, field.last[0]) - field.first[0]) / field.spacing_m)
+    row = round((min(y, field.last[1]) - field.first[1]) / field.spacing_m)
+    for iy in range(max(row - 2, 0), min(row + 3, len(field.parent) // field.columns)):
+        for ix in range(max(column - 2, 0), min(column + 3, field.columns)):
+            node = iy * field.columns + ix
+            to_x, to_y = node_xy(field, node)
+            way_m = field.distance_m[node] + math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+            if way_m < least_m and sweep(airspace, x, y, field.level_m, to_x, to_y, 0.0, margin_m)[0] > 1:
+                best, least_m = node, way_m
+    return best, least_m
+
+
+@routine
+def margin_at(airspace: Airspace, x: float, y: float, z: float) -> float:
+    """The margin for a line from a point: less than the legs', and none if a wall is nearer than that."""
+    return MARGIN_M / 2 if sweep(airspace, x, y, z, x, y, 0.0, MARGIN_M / 2)[0] > 1 else 0.0
+
+
+def field_to(airspace: Airspace, xy: Floats, level_m: float, stride: int, ground_m: float) -> Field:
+    """The ways to a root from which `xy` is in a clear line. The floor at `xy` must not be above the level.
+
+    There is a node at the centre of every `stride`-th cell, and a gap narrower than that may be missed; 1
+    misses none. A node takes 8 bytes. The last fields that were used are kept, up to 128 MB.
+    """
+    rows, columns = airspace.roofs_m.shape
+    cell_m = airspace.cell_m
+    last = min((columns - 0.5) * cell_m, airspace.width_m), min((rows - 0.5) * cell_m, airspace.length_m)
+    cell = np.minimum(xy[:2] // cell_m, (columns - 1, rows - 1))
+    apart = math.ceil(ROOTS_APART_M / cell_m)
+    root = (np.minimum(cell // apart * apart + apart // 2, (columns - 1, rows - 1)) + 0.5) * cell_m
+    if not _clear(airspace, xy[0], xy[1], *np.minimum(root, last), level_m):
+        root = (cell + 0.5) * cell_m
+    key = (_identity(airspace), *root.tolist(), level_m, stride, ground_m)
+    with _lock:
+        field = _kept.pop(key, None) or _grown(airspace, root, last, level_m, stride * cell_m, ground_m)
+        _kept[key] = field
+        excess = 8 * sum(len(kept.parent) for kept in _kept.values()) - KEPT_BYTES
+        while excess > 0 and len(_kept) > 1:
+            excess -= 8 * len(_kept.pop(next(iter(_kept))).parent)
+    return field
+
+
+@kept_with_airspace
+def _identity(airspace: Airspace) -> object:
+    return object()
+
+
+def _grown(
+    airspace: Airspace,
+    root: Floats,
+    last: tuple[float, float],
+    level_m: float,
+    spacing_m: float,
+    leg_m: float,
+) -> Field:
+    column, row = np.ceil(root / spacing_m).astype(int).tolist()
+    first = (root - (column * spacing_m, row * spacing_m)).tolist()
+    columns, rows = (
+        np.maximum(np.ceil(np.subtract(last, first) / spacing_m), (column, row)).astype(int) + 1
+    ).tolist()
+    distance_m, parent = np.full(rows * columns, np.inf, np.float32), np.full(rows * columns, -1, np.int32)
+    field = Field(
+        distance_m, parent, row * columns + column, columns, spacing_m, (first[0], first[1]), last, level_m
+    )
+    _grow(airspace, field, leg_m - MARGIN_M)
+    return field
+
+
+@kernel
+def _clear(airspace: Airspace, x: float, y: float, to_x: float, to_y: float, level_m: float) -> bool:
+    return sweep(airspace, x, y, level_m, to_x, to_y, 0.0, MARGIN_M)[0] > 1
+
+
+@kernel
+def _grow(airspace: Airspace, field: Field, leg_m: float) -> None:
+    """Dijkstra's search, in which a node skips its parent if it can (Theta*), so legs take any bearing."""
+    distance_m, parent, root, columns = field.distance_m, field.parent, field.root, field.columns
+    settled, queue = np.zeros(len(parent), np.bool_), [(0.0, root)]
+    distance_m[root], parent[root] = 0.0, root
+    while queue:
+        node = heapq.heappop(queue)[1]
+        if settled[node]:
+            continue
+        settled[node] = True
+        x, y = node_xy(field, node)
+        further = parent[parent[node]]
+        to_x, to_y = node_xy(field, further)
+        length_m = math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+        if length_m <= leg_m and sweep(airspace, x, y, field.level_m, to_x, to_y, 0.0, MARGIN_M)[0] > 1:
+            distance_m[node], parent[node] = distance_m[further] + length_m, further
+        row, column = node // columns, node % columns
+        for iy in range(max(row - 1, 0), min(row + 2, len(parent) // columns)):
+            for ix in range(max(column - 1, 0), min(column + 2, columns)):
+                other = iy * columns + ix
+                if not settled[other]:
+                    to_x, to_y = node_xy(field, other)
+                    way_m = distance_m[node] + math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+                    if (
+                        way_m < distance_m[other]
+                        and sweep(airspace, x, y, field.level_m, to_x, to_y, 0.0, MARGIN_M)[0] > 1
+                    ):
+                        distance_m[other], parent[other] = way_m, node
+                        heapq.heappush(queue, (way_m, other))
