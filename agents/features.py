@@ -13,12 +13,13 @@ from agents.shares import balanced_shares
 from agents.worth import Market, new_market, open_market, worth_of_users
 from dbs_gym.base.checks import Bools, Floats, Ints, read_only
 from dbs_gym.base.compiled import kernel, routine, scalar
-from dbs_gym.physics.layout import FAIR_RATE_BPS, count_present, load_layout, serve
-from dbs_gym.physics.radio import Radio, radio_of
+from dbs_gym.physics.layout import FAIR_RATE_BPS, load_layout, serve
+from dbs_gym.physics.radio import Radio
+from dbs_gym.physics.site import Scenarios, Site, over_sites
 from dbs_gym.physics.vector_math import ONE, ZERO, atan, f32, larger, log2, smaller
 from dbs_gym.physics.workspace import NOWHERE_M, Singles, Workspace, aligned_rows, new_workspace
 from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.world.state import State, as_batch
+from dbs_gym.world.state import State, scenarios_of
 
 SECTORS = 8
 INNER_RINGS, OUTER_RINGS = 5, 8
@@ -52,35 +53,51 @@ class Setting(NamedTuple):
 
 def features(state: State) -> Singles:
     """(B × k, WIDTH), a row for each drone of a State or of a batch of them."""
-    batch = as_batch(state)
+    batch = state.batched()
     clock = np.minimum(_MOVING_PACE * batch.step, MOVING_CLOCK) if state.moving else batch.step
-    return features_of(batch.users, batch.present, batch.drones, clock, state.scenario, state.moving)
+    return features_of(batch.users, batch.present, batch.drones, clock, scenarios_of(batch), state.moving)
 
 
 def features_of(
-    users: Floats, present: Bools, drones: Floats, clock: Ints, scenario: Scenario, moving: bool
+    users: Floats, present: Bools, drones: Floats, clock: Ints, scenarios: Scenarios, moving: bool
 ) -> Singles:
     """`features`, from batched positions."""
-    radio, gbs = radio_of(scenario)
-    setting = Setting(gbs, radio, scenario.area, scenario.altitude_range, moving)
-    rows = _features(read_only(users), read_only(present), read_only(drones), read_only(clock), setting)
-    return rows.reshape(-1, WIDTH)
+    scenario, rows = (
+        scenarios if isinstance(scenarios, Scenario) else scenarios[0],
+        np.zeros((*drones.shape[:2], WIDTH), np.float32),
+    )
+    arrays = read_only(users), read_only(present), read_only(drones), read_only(clock)
+    over_sites(
+        _features, scenarios, users, drones, 1, rows, *arrays, scenario.area, scenario.altitude_range, moving
+    )
+    return rows.clip(-5, 5, out=rows).reshape(-1, WIDTH)
 
 
 @kernel
-def _features(users: Floats, present: Bools, drones: Floats, clock: Ints, setting: Setting) -> Singles:
-    size, k, _ = drones.shape
-    rows = np.zeros((size, k, WIDTH), np.float32)
+def _features(
+    first: int,
+    last: int,
+    site: Site,
+    rows: Singles,
+    users: Floats,
+    present: Bools,
+    drones: Floats,
+    clock: Ints,
+    area: Pair,
+    altitude_range: Pair,
+    moving: bool,
+) -> None:
+    k, setting = drones.shape[1], Setting(site.gbs, site.radio, area, altitude_range, moving)
     work = new_workspace(users.shape[1], k, len(setting.gbs))
     market = new_market(len(work.users.x), k)
     polar, bins = (
         aligned_rows(3, len(work.users.x), np.float32),
         np.empty((SECTORS + 1, RINGS + 1, 4), np.float32),
     )
-    for b in range(size):
-        fleet, n_users = drones[b], max(count_present(present[b]), 1)
-        load_layout(work, users[b], present[b], fleet, setting.gbs, setting.radio)
-        totals = serve(work, n_users, fleet, setting.gbs, setting.radio)
+    for b in range(first, last):
+        fleet = drones[b]
+        n_users = max(load_layout(work, site, users[b], present[b], fleet), 1)
+        totals = serve(work, site, n_users, fleet)
         fair_load = max(n_users / k, 1.0)
         open_market(market, work, fair_load, setting.radio)
         shares = balanced_shares(users[b], present[b], fleet)
@@ -97,7 +114,6 @@ def _features(users: Floats, present: Bools, drones: Floats, clock: Ints, settin
             shared = _fleet_figures(totals, n_users, k, clock[b], setting)
             for column, value in enumerate(own + shared + share):
                 rows[b, j, SECTORS * PER_SECTOR + column] = value
-    return np.clip(rows, f32(-5), f32(5))
 
 
 @routine

@@ -12,13 +12,12 @@ import numpy as np
 
 from agents.network import Singles
 from baselines.demand import parking
-from baselines.matching import matched
 from baselines.transport import balanced_assignment
 from dbs_gym.base.checks import Floats, read_only
 from dbs_gym.base.compiled import kernel
 from dbs_gym.physics.formulas import coverage_radius_m, from_db, path_loss_db
+from dbs_gym.planning.steering import matched
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import action_towards
 from dbs_gym.world.state import State
 
 
@@ -36,14 +35,15 @@ def with_spares_parked(state: State, fly: Callable[[State], Singles]) -> Singles
     working = balanced_assignment(x, y, drones[:, :2].copy(), np.zeros(len(drones) + 1))
     idle = np.delete(np.arange(len(drones)), working)
     targets = drones.copy()
-    targets[idle] = matched(drones[idle], parking(users, len(idle), scenario))
+    targets[idle] = matched(drones[idle], parking(users, len(idle), scenario), state.flight)
     targets[working, :2] = knots
-    action = action_towards(drones, targets)
+    action = state.flight.towards(drones, targets)
     if len(working):
         # Far from its knot, the network may take a drone for a spare one, so it first flies straight there.
         gap_m = np.hypot(*(knots - drones[working, :2]).T) - coverage_radius_m(drones[working, 2], scenario)
         near = gap_m < 2 * spacing_m
-        action[working[near]] = fly(dataclasses.replace(state, drones=drones[working]))[near]
+        alone = State.of(state.users, drones[working], scenario, 0, state.present)
+        action[working[near]] = fly(dataclasses.replace(alone, step=state.step, moving=state.moving))[near]
     return action
 
 

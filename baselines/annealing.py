@@ -1,41 +1,34 @@
-"""Simulated annealing of a layout, one drone at a time, on the compiled physics."""
+"""Simulated annealing of a layout, one drone at a time."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 from numpy.random import Generator
 
-from dbs_gym.base.checks import Bools, Floats, read_only
-from dbs_gym.base.compiled import kernel, routine
-from dbs_gym.physics.layout import load_layout, serve
-from dbs_gym.physics.propagation import air_to_ground
-from dbs_gym.physics.radio import Radio, radio_of
-from dbs_gym.physics.workspace import NOBODY, Workspace, new_workspace
+from baselines.judges import Judge, compiled_judge, judge_move, python_judge, undo_move
+from dbs_gym.base.checks import Floats, read_only
+from dbs_gym.base.compiled import allocating, kernel, routine
+from dbs_gym.physics.formulas import coverage_radius_m
+from dbs_gym.physics.site import fixed_site
+from dbs_gym.physics.workspace import NOBODY
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import flight_box
-from dbs_gym.world.rewards import TERMS, Reward, reward_of, term_values
-from dbs_gym.world.state import min_separation_m, still_state
+from dbs_gym.world.flight import floor_at, in_box, space_of
+from dbs_gym.world.rewards import TERMS, Reward
 
 JUMP_CHANCE = 0.08
 SMALLEST_STEP = 0.01
 """As a share of the disc's radius; steps are log-uniform from this to the whole radius."""
 FINAL_HEAT = 0.003
 
-_SEPARATION = TERMS.index("separation")
 
+class Walk(NamedTuple):
+    """Where the drones may be sent, and for how long."""
 
-class Problem(NamedTuple):
     users: Floats
-    present: Bools
-    gbs: Floats
-    radio: Radio
-    low: tuple[float, float, float]
-    high: tuple[float, float, float]
-    target: float
-    least_satisfaction: float
-    """Layouts that serve a smaller share are refused."""
+    space: Any
+    radius_per_altitude: float
+    budget: int
+    heat: float
 
 
 def anneal(
@@ -50,100 +43,69 @@ def anneal(
 ) -> Floats:
     """The best layout met in `budget` evaluations, starting from `drones`.
 
-    `heat` is the first temperature, as a share of the score that falls to one drone.
+    `heat` is the first temperature, as a share of the score that falls to one drone. Layouts that serve
+    less than `least_satisfaction` are refused.
     """
-    radio, gbs = radio_of(scenario)
-    problem = Problem(
-        read_only(users), read_only(np.ones(len(users), bool)), gbs, radio, *flight_box(scenario),
-        scenario.target_satisfaction, least_satisfaction,
-    )  # fmt: skip
-    if not callable(objective):
-        weights = tuple(objective.get(term, 0.0) for term in TERMS)
-        return _anneal(problem, weights, drones.copy(), budget, heat, rng)
-
-    def score(layout: Floats) -> float:
-        return reward_of(objective, still_state(users, layout, unfaded))
-
-    unfaded = scenario.replace(fading=False)
-    return getattr(_anneal, "py_func", _anneal)(problem, score, drones.copy(), budget, heat, rng)
+    walk = Walk(read_only(users), space_of(scenario), float(coverage_radius_m(1.0, scenario)), budget, heat)
+    if callable(objective) or scenario.channel is not None:
+        return _anneal(
+            walk, python_judge(users, drones, scenario, objective, least_satisfaction), drones.copy(), rng
+        )
+    goal = tuple(objective.get(term, 0.0) for term in TERMS), scenario.target_satisfaction, least_satisfaction
+    return _anneal_compiled(walk, fixed_site(scenario), goal, drones.copy(), rng)
 
 
 @kernel
-def _anneal(
-    problem: Problem, objective: Any, drones: Floats, budget: int, heat: float, rng: Generator
-) -> Floats:
-    k = len(drones)
-    work = new_workspace(len(problem.users), k, len(problem.gbs))
-    load_layout(work, problem.users, problem.present, drones, problem.gbs, problem.radio)
-    score = best_score = _score(objective, problem, work, drones)
-    best = drones.copy()
-    for trial in range(budget):
+def _anneal_compiled(walk: Walk, site: Any, goal: tuple[Any, ...], drones: Floats, rng: Generator) -> Floats:
+    area = walk.space.width_m, walk.space.length_m
+    return _anneal(walk, compiled_judge(walk.users, drones, site, area, goal), drones, rng)
+
+
+@allocating
+def _anneal(walk: Walk, judge: Judge, drones: Floats, rng: Generator) -> Floats:
+    k, best = len(drones), drones.copy()
+    score = best_score = judge_move(judge, drones, 0)
+    for trial in range(walk.budget):
         j = trial % k
         x, y, altitude = drones[j, 0], drones[j, 1], drones[j, 2]
-        _move(problem, work, drones, j, *_propose(problem, work, x, y, altitude, rng))
-        tried = _score(objective, problem, work, drones)
-        temperature = abs(best_score) / k * heat * (FINAL_HEAT / heat) ** (trial / budget)
+        to_x, to_y, to_altitude = _propose(walk, judge.serving, x, y, altitude, rng)
+        if to_altitude > walk.space.highest_m:  # no floor can be reached there
+            continue
+        drones[j, 0], drones[j, 1], drones[j, 2] = to_x, to_y, to_altitude
+        tried = judge_move(judge, drones, j)
+        temperature = abs(best_score) / k * walk.heat * (FINAL_HEAT / walk.heat) ** (trial / walk.budget)
         if tried >= score - temperature * rng.standard_exponential():
             score = tried
             if score > best_score:
                 best, best_score = drones.copy(), score
         else:
-            _move(problem, work, drones, j, x, y, altitude)
+            drones[j, 0], drones[j, 1], drones[j, 2] = x, y, altitude
+            undo_move(judge, drones, j)
     return best
 
 
 @routine
 def _propose(
-    problem: Problem, work: Workspace, x: float, y: float, altitude: float, rng: Generator
-) -> tuple[float, float, float]:
+    walk: Walk, serving: Any, x: float, y: float, altitude: float, rng: Generator
+) -> tuple[float, ...]:
     """Mostly a step that scales with the disc; now and then a jump to a user, an unserved one if possible."""
     if rng.random() < JUMP_CHANCE:
         user = 0
         for _ in range(4):
-            user = int(rng.random() * len(problem.users))
-            if work.reception.station[user] == NOBODY:
+            user = int(rng.random() * len(walk.users))
+            if serving[user] == NOBODY:
                 break
-        lowest, highest = problem.low[2], problem.high[2]
-        return (
-            problem.users[user, 0],
-            problem.users[user, 1],
+        lowest, highest = walk.space.lowest_m, walk.space.highest_m
+        x, y, altitude = (
+            walk.users[user, 0],
+            walk.users[user, 1],
             lowest * (highest / lowest) ** (rng.random() ** 2),
         )
-    slope = problem.radio.radius_per_altitude
-    size = altitude * slope * SMALLEST_STEP ** rng.random()
-    dx, dy = size * rng.standard_normal(), size * rng.standard_normal()
-    # Growing or shrinking by the length of the step keeps one side of the disc where it is.
-    growth = np.sqrt(dx * dx + dy * dy) * (int(rng.random() * 3) - 1)
-    return x + dx, y + dy, altitude + growth / slope
-
-
-@routine
-def _move(
-    problem: Problem, work: Workspace, drones: Floats, j: int, x: float, y: float, altitude: float
-) -> None:
-    for axis, value in enumerate((x, y, altitude)):
-        drones[j, axis] = min(max(value, problem.low[axis]), problem.high[axis])
-    air_to_ground(work.links, work.users, drones, j, problem.radio)
-
-
-def _score(objective: Callable[[Floats], float], problem: Problem, work: Workspace, drones: Floats) -> float:
-    """With a Python function for an objective. Compiled code gets `_weighted_score` instead."""
-    _, satisfaction, _ = serve(work, len(problem.users), drones, problem.gbs, problem.radio)
-    return objective(drones) if satisfaction >= problem.least_satisfaction else -np.inf
-
-
-@overload(_score, strict=False)
-def _compiled_score(objective: Any, problem: Any, work: Any, drones: Any) -> Any:
-    return lambda objective, problem, work, drones: _weighted_score(objective, problem, work, drones)
-
-
-@routine
-def _weighted_score(weights: tuple[float, ...], problem: Problem, work: Workspace, drones: Floats) -> float:
-    """A fleet that hovers spends the same wherever it is, so energy counts as 0."""
-    sum_rate, satisfaction, utility = serve(work, len(problem.users), drones, problem.gbs, problem.radio)
-    separation_m = min_separation_m(drones, problem.high[:2]) if weights[_SEPARATION] else 0.0
-    terms = term_values(sum_rate, satisfaction, utility, 0.0, separation_m, problem.target)
-    score = 0.0
-    for term in range(len(weights)):
-        score += weights[term] * terms[term]
-    return score if satisfaction >= problem.least_satisfaction else -np.inf
+    else:
+        size = altitude * walk.radius_per_altitude * SMALLEST_STEP ** rng.random()
+        dx, dy = size * rng.standard_normal(), size * rng.standard_normal()
+        # Growing or shrinking by the length of the step keeps one side of the disc where it is.
+        growth = np.sqrt(dx * dx + dy * dy) * (int(rng.random() * 3) - 1)
+        x, y, altitude = x + dx, y + dy, altitude + growth / walk.radius_per_altitude
+    x, y, altitude = in_box(walk.space, x, y, altitude)
+    return x, y, max(altitude, floor_at(walk.space, x, y))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from baselines.demand import Demand, useful_drones
+from baselines.demand import Demand, flown, useful_drones
 from dbs_gym.base.checks import Floats
 from dbs_gym.physics.formulas import DEFAULT, from_db
 from dbs_gym.planning.fleet_size import first_to_meet_target
@@ -31,8 +31,8 @@ def fleet_sizes(demand: Demand, most: int) -> range:
 
 def fewest(demand: Demand, plan: Callable[[Demand, int], Floats]) -> Floats:
     """Start at `k_min`, and add a drone until satisfaction ≥ τ."""
-    plans = (plan(demand, k) for k in fleet_sizes(demand, demand.scenario.max_drones))
-    return first_to_meet_target(plans, demand.users, demand.scenario)
+    plans = (flown(demand, plan(demand, k)) for k in fleet_sizes(demand, demand.scenario.max_drones))
+    return first_to_meet_target(plans, demand.users, demand.real)
 
 
 def _cell_rate_bps(scenario: Scenario) -> float:

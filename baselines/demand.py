@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from dbs_gym.base.checks import Bools, Floats, user_positions
 from dbs_gym.base.limits import check_size
 from dbs_gym.errors import DBSWarning
-from dbs_gym.physics.radio import radio_of
+from dbs_gym.physics.site import fixed_site
 from dbs_gym.physics.workspace import NOBODY
 from dbs_gym.planning.fleet_size import NO_DRONES, planned_result
-from dbs_gym.scenario import Scenario, check_inside, checked_scenario
+from dbs_gym.planning.steering import lifted
+from dbs_gym.scenario import Scenario, check_fleet_size, check_inside, checked_scenario
 from dbs_gym.world.flight import flight_box
 
 
@@ -25,6 +26,8 @@ class Demand(NamedTuple):
     waiting: Bools
     """The users whom the ground stations do not serve when there are no drones."""
     scenario: Scenario
+    """What the paper's planners plan in: its discs, and no buildings."""
+    real: Scenario
     rng: Generator
 
     def part(self, chosen: Bools) -> Self:
@@ -32,13 +35,26 @@ class Demand(NamedTuple):
         return self._replace(users=self.users[chosen], waiting=self.waiting[chosen])
 
 
-def new_demand(users: ArrayLike, scenario: Scenario | None, seed: Generator | int | None) -> Demand:
+def new_demand(
+    users: ArrayLike, n_drones: int | None, scenario: Scenario | None, seed: Generator | int | None
+) -> Demand:
     """Check the input, and set aside the users whom the ground stations serve."""
-    checked, scenario = user_positions(users), checked_scenario(scenario)
-    check_size(len(checked), 0, 1, len(scenario.ground_stations))
-    check_inside("users", checked, scenario)
-    waiting = planned_result(checked, NO_DRONES, scenario).serving == NOBODY
-    return Demand(checked, waiting, scenario, np.random.default_rng(seed))
+    checked, real = user_positions(users), checked_scenario(scenario)
+    most = real.max_drones if n_drones is None else check_fleet_size(n_drones, real, least=0)
+    check_size(len(checked), most, 1, len(real.ground_stations))
+    check_inside("users", checked, real)
+    published = (
+        real
+        if real.antenna == "disc" and not real.city
+        else real.replace(city=None, antenna="disc", area=real.area)
+    )
+    waiting = planned_result(checked, NO_DRONES, published).serving == NOBODY
+    return Demand(checked, waiting, published, real, np.random.default_rng(seed))
+
+
+def flown(demand: Demand, drones: Floats) -> Floats:
+    """A plan of the paper's, as it can be flown among the real buildings."""
+    return lifted(drones, demand.real)
 
 
 def useful_drones(demand: Demand, wanted: int) -> int:
@@ -69,7 +85,7 @@ def with_spares(
 
 def drones_over(discs: Floats, scenario: Scenario) -> Floats:
     """A drone for each (x, y, radius), at the altitude clip(R tan θ_opt, h_min, h_max)."""
-    return np.clip(discs / (1, 1, radio_of(scenario)[0].radius_per_altitude), *flight_box(scenario))
+    return np.clip(discs / (1, 1, fixed_site(scenario).radio.radius_per_altitude), *flight_box(scenario))
 
 
 def parking(users: Floats, count: int, scenario: Scenario) -> Floats:

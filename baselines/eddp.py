@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.bounds import fleet_sizes
 from baselines.ddp import ddp
-from baselines.demand import Demand, useful_drones
+from baselines.demand import Demand, flown, useful_drones
 from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.physics.formulas import gbs_radius_m
 from dbs_gym.physics.workspace import NOBODY
@@ -28,7 +28,8 @@ def eddp(demand: Demand, k: int, previous: Floats | None = None, plan: RegionPla
 
 def eddp_fewest(demand: Demand, plan: RegionPlanner = ddp) -> Floats:
     """Meet τ in each region, then add drones where most users are unserved until the whole meets it."""
-    return first_to_meet_target(_growing_plans(demand, plan), demand.users, demand.scenario)
+    plans = (flown(demand, drones) for drones in _growing_plans(demand, plan))
+    return first_to_meet_target(plans, demand.users, demand.real)
 
 
 def cuts(gbs: Floats, scenario: Scenario) -> np.ndarray:

@@ -7,7 +7,7 @@ meet the scenario's target satisfaction, or raises `InfeasibleError`.
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from baselines.policies import BKM, DDP, EDDP, Planner, Search
+from baselines.policies import BKM, DDP, EDDP, Baseline, Search
 from dbs_gym.base.checks import Floats
 from dbs_gym.scenario import Scenario
 from dbs_gym.world.rewards import RewardLike
@@ -50,7 +50,7 @@ def plan_search(
 
 
 def _plan(
-    planner: Planner, users: ArrayLike, n_drones: int | None, scenario: Scenario | None, seed: Seed
+    planner: Baseline, users: ArrayLike, n_drones: int | None, scenario: Scenario | None, seed: Seed
 ) -> Floats:
     planner.reset(seed)
     return (

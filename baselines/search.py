@@ -6,18 +6,20 @@ import numpy as np
 
 from baselines.annealing import anneal
 from baselines.ddp import ddp
-from baselines.demand import Demand, with_spares
+from baselines.demand import Demand, flown, with_spares
 from baselines.eddp import eddp
 from dbs_gym.base.checks import Floats
 from dbs_gym.planning.fleet_size import bisect_fleet
 from dbs_gym.world.rewards import Reward, reward_of
-from dbs_gym.world.state import still_state
+from dbs_gym.world.state import State
 
 BUDGET = 80_000
 LEAST_BUDGET = 2_000
 MOST_PAIRS = 2e9
 """Links between a user and a drone that a default plan may visit, over all its evaluations."""
 FUNCTION_BUDGET = 5_000
+CHANNEL_BUDGET = 20_000
+"""These two are for an objective, and for a channel, that is a Python function."""
 
 HEAT = 0.07
 WARM_HEAT = 0.015
@@ -34,18 +36,18 @@ def search(demand: Demand, k: int, previous: Floats | None, objective: Reward, b
         return anneal(
             demand.users,
             previous,
-            demand.scenario,
+            demand.real,
             objective,
             int(budget * WARM_SHARE),
             WARM_HEAT,
             demand.rng,
         )
-    unfaded = demand.scenario.replace(fading=False)
+    unfaded = demand.real.replace(fading=False)
     start = max(
-        (with_spares(demand, k, partial(plan, demand)) for plan in (ddp, eddp)),
-        key=lambda drones: reward_of(objective, still_state(demand.users, drones, unfaded)),
+        (flown(demand, with_spares(demand, k, partial(plan, demand))) for plan in (ddp, eddp)),
+        key=lambda drones: reward_of(objective, State.of(demand.users, drones, unfaded)),
     )
-    return anneal(demand.users, start, demand.scenario, objective, budget, HEAT, demand.rng)
+    return anneal(demand.users, start, demand.real, objective, budget, HEAT, demand.rng)
 
 
 def search_fewest(demand: Demand, objective: Reward, budget: int | None) -> Floats:
@@ -57,16 +59,18 @@ def search_fewest(demand: Demand, objective: Reward, budget: int | None) -> Floa
     def most_satisfying(k: int) -> Floats:
         return search(demand, k, None, {"satisfaction": 1.0}, int(evaluations(k) * TRIAL_SHARE))
 
-    drones = bisect_fleet(most_satisfying, demand.users, demand.scenario)
+    drones = bisect_fleet(most_satisfying, demand.users, demand.real)
     if len(drones) == 0:
         return drones
-    target = demand.scenario.target_satisfaction
+    target = demand.real.target_satisfaction
     return anneal(
-        demand.users, drones, demand.scenario, objective, evaluations(len(drones)), HEAT, demand.rng, target
+        demand.users, drones, demand.real, objective, evaluations(len(drones)), HEAT, demand.rng, target
     )
 
 
 def default_budget(demand: Demand, k: int, objective: Reward) -> int:
     """Fewer evaluations where each is slow. It never depends on the clock, so a seed repeats a plan."""
-    most = FUNCTION_BUDGET if callable(objective) else BUDGET
+    most = (
+        FUNCTION_BUDGET if callable(objective) else BUDGET if demand.real.channel is None else CHANNEL_BUDGET
+    )
     return int(np.clip(MOST_PAIRS / (len(demand.users) * (k + 5)), LEAST_BUDGET, most))

@@ -1,6 +1,7 @@
 """Place drone base stations over crowds. Importing this registers the Gymnasium ids."""
 
 from dbs_gym import crowds, physics
+from dbs_gym.cities.city import City
 from dbs_gym.envs.multiagent import parallel_env
 from dbs_gym.errors import DBSWarning, InfeasibleError, InputError
 from dbs_gym.evaluation.comparison import Comparison
@@ -9,18 +10,25 @@ from dbs_gym.planning.placement import Plan, place
 from dbs_gym.planning.policy import Policy, load_policy
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.media import save_picture
+from dbs_gym.world.flight import Flight
 from dbs_gym.world.observations import observe
+from dbs_gym.world.sensing import Sensing
+from dbs_gym.world.settings import Settings
 from dbs_gym.world.state import State
 from dbs_gym.world.tasks import register_envs
 
 __all__ = [
+    "City",
     "Comparison",
     "DBSWarning",
+    "Flight",
     "InfeasibleError",
     "InputError",
     "Plan",
     "Policy",
     "Scenario",
+    "Sensing",
+    "Settings",
     "State",
     "compare",
     "crowds",

@@ -44,7 +44,7 @@ def test_is_frozen_and_hashable():
         ("max_drones = 2.5", "whole number"),
         ("fading = 1", "true or false"),
         ("target_satisfaction = 90", "from 0 to 1, not 90"),
-        ("version = 2", "version 2.*Upgrade"),
+        ("version = 3", "version 3.*Upgrade"),
         ("area = ", "s.toml"),
     ],
 )

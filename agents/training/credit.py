@@ -4,11 +4,10 @@ import numpy as np
 
 from dbs_gym.base.checks import Bools, Floats
 from dbs_gym.base.compiled import kernel
-from dbs_gym.physics.layout import FAIR_RATE_BPS, count_present, load_layout, serve
-from dbs_gym.physics.propagation import air_to_ground
-from dbs_gym.physics.radio import Radio, radio_of
-from dbs_gym.physics.workspace import new_workspace
-from dbs_gym.world.state import State
+from dbs_gym.physics.layout import FAIR_RATE_BPS, load_layout, serve
+from dbs_gym.physics.site import Site, over_sites
+from dbs_gym.physics.workspace import Singles, new_workspace, padded
+from dbs_gym.world.state import State, scenarios_of
 
 
 def credit(before: State, after: State) -> Floats:
@@ -17,24 +16,59 @@ def credit(before: State, after: State) -> Floats:
     The shares add up to the fleet's gain. Comparing each move with "had it alone stayed" does not:
     it pays two neighbours for drifting side by side while nothing improves.
     """
-    radio, gbs = radio_of(after.scenario)
-    return _credit(after.users, after.present, before.drones, after.drones, gbs, radio)
+    size, k, _ = after.drones.shape
+    powers, fairness = np.empty((size, k, padded(after.users.shape[1])), np.float32), np.empty((size, k + 1))
+    crowds = scenarios_of(after), after.users
+    over_sites(_link, *crowds, after.drones, 1, after.users, after.present, after.drones, powers)
+    over_sites(
+        _move_in_turn,
+        *crowds,
+        before.drones,
+        1,
+        after.users,
+        after.present,
+        before.drones,
+        after.drones,
+        powers,
+        fairness,
+    )
+    return k * np.diff(fairness)
 
 
 @kernel
-def _credit(
-    users: Floats, present: Bools, before: Floats, after: Floats, gbs: Floats, radio: Radio
-) -> Floats:
-    size, k, _ = before.shape
-    work, fairness = new_workspace(users.shape[1], k, len(gbs)), np.empty((size, k + 1))
-    for b in range(size):
-        drones, n_users = before[b].copy(), count_present(present[b])
-        load_layout(work, users[b], present[b], drones, gbs, radio)
+def _link(
+    first: int, last: int, site: Site, users: Floats, present: Bools, drones: Floats, powers: Singles
+) -> None:
+    work = new_workspace(users.shape[1], drones.shape[1], len(site.gbs))
+    for b in range(first, last):
+        load_layout(work, site, users[b], present[b], drones[b])
+        for j in range(drones.shape[1]):
+            for i in range(powers.shape[2]):
+                powers[b, j, i] = work.links.power[j, i]
+
+
+@kernel
+def _move_in_turn(
+    first: int,
+    last: int,
+    site: Site,
+    users: Floats,
+    present: Bools,
+    before: Floats,
+    after: Floats,
+    powers: Singles,
+    fairness: Floats,
+) -> None:
+    k = before.shape[1]
+    work = new_workspace(users.shape[1], k, len(site.gbs))
+    for b in range(first, last):
+        drones = before[b].copy()
+        n_users = load_layout(work, site, users[b], present[b], drones)
         for moved in range(k + 1):
-            _, _, utility = serve(work, n_users, drones, gbs, radio)
+            _, _, utility = serve(work, site, n_users, drones)
             fairness[b, moved] = np.log1p(utility * 1e9 / (max(n_users, 1) * FAIR_RATE_BPS))
             if moved < k:
                 for axis in range(3):
                     drones[moved, axis] = after[b, moved, axis]
-                air_to_ground(work.links, work.users, drones, moved, radio)
-    return k * (fairness[:, 1:] - fairness[:, :-1])
+                for i in range(powers.shape[2]):
+                    work.links.power[moved, i] = powers[b, moved, i]

@@ -13,11 +13,13 @@ from numpy.random import Generator
 from agents.features import MOVING_CLOCK, SETTLING_STEPS, features_of
 from agents.network import Singles
 from baselines.demand import new_demand, with_spares
-from baselines.matching import matched
 from baselines.search import default_budget, search
 from dbs_gym.base.checks import Floats, Ints
+from dbs_gym.planning.steering import matched
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import REACH_M, action_towards, flight_box, random_start
+from dbs_gym.world.flight import Flight, flight_box
+from dbs_gym.world.settings import Settings
+from dbs_gym.world.starts import random_start
 from dbs_gym.world.world import World
 
 APPROACH_STEPS = 8
@@ -26,6 +28,7 @@ NOISE = (1.0, 0.01)
 """After the approach and at the end, as a share of about a disc's radius."""
 ROWS_PER_LESSON = 40
 
+_FLIGHT = Flight()
 _UTILITY = {"utility": 1.0}
 
 
@@ -37,12 +40,15 @@ class Lesson(NamedTuple):
 
 def new_lesson(settings: dict[str, Any], evaluations_per_drone: int, rng: Generator) -> Lesson:
     """Draw a crowd from an env with these settings, and search for its plan."""
-    world = World(1, 1, **settings)
+    world = World(Settings(**settings))
     world.reset([rng], {})
-    task, k = new_demand(world.state.users[0, world.state.present[0]], world.scenario, rng), world.n_drones
+    task, k = (
+        new_demand(world.state.users[0, world.state.present[0]], world.n_drones, world.scenario, rng),
+        world.n_drones,
+    )
     budget = min(evaluations_per_drone * k, default_budget(task, k, _UTILITY))
     plan = with_spares(task, k, lambda count: search(task, count, None, _UTILITY, budget))
-    return Lesson(task.users, plan, task.scenario)
+    return Lesson(task.users, plan, task.real)
 
 
 def exercises(lesson: Lesson, rng: Generator) -> tuple[Singles, Singles]:
@@ -52,11 +58,11 @@ def exercises(lesson: Lesson, rng: Generator) -> tuple[Singles, Singles]:
     moving = rng.random() < 0.15
     clock = rng.integers(MOVING_CLOCK + 4 if moving else SETTLING_STEPS, size=count)
     starts = random_start(rng.random((count, *plan.shape)), scenario)
-    targets = np.array([matched(start, plan) for start in starts])
+    targets = np.array([matched(start, plan, _FLIGHT) for start in starts])
 
     time = clock[:, None, None]
     flight_steps = np.maximum(
-        1.3 * abs((targets - starts) / REACH_M).max(axis=-1, keepdims=True), APPROACH_STEPS
+        1.3 * abs((targets - starts) / _FLIGHT.reach_m).max(axis=-1, keepdims=True), APPROACH_STEPS
     )
     drones = starts + (targets - starts) * np.minimum(time / flight_steps, 1)
     noise = rng.normal(size=drones.shape) * _noise_level(time)
@@ -64,7 +70,7 @@ def exercises(lesson: Lesson, rng: Generator) -> tuple[Singles, Singles]:
     drones[..., 2] *= np.exp(0.8 * noise[..., 2])
     drones = np.clip(drones, *flight_box(scenario))
 
-    actions = action_towards(
+    actions = _FLIGHT.towards(
         drones, drones + (targets - drones) / (1 + np.maximum(APPROACH_STEPS - time, 0) / 1.2)
     )
     crowds, everyone = np.repeat(users[None], count, axis=0), np.ones((count, len(users)), bool)

@@ -13,7 +13,7 @@ from baselines.paper.theorem import reduction_rows
 from baselines.paper.trials import Row
 from dbs_gym.base.storage import replacing, write_csv
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.state import still_state
+from dbs_gym.world.state import State
 
 FORMAT_VERSION = 1
 THEOREM_SAMPLES = 100_000
@@ -25,7 +25,7 @@ def write_figures(folder: Path, rows: dict[str, list[Row]]) -> list[Path]:
     plans = {
         policy: trials.fixed_fleet_plan(policy, scenario, 0) for policy in EXPERIMENTS["fixed_fleet"].rounds
     }
-    states = {policy: still_state(users, drones, scenario) for policy, drones in plans.items()}
+    states = {policy: State.of(users, drones, scenario) for policy, drones in plans.items()}
     positions = [
         {"policy": name} | dict(zip(("x", "y", "altitude_m"), point, strict=False))
         for name, points in (plans | {"users": users}).items()

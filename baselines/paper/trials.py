@@ -62,7 +62,7 @@ def user_sweep(policy: str, scenario: Scenario, number: int) -> list[Row]:
     for n_users in USER_COUNTS:
         users = paper_crowd(n_users)
         if policy in ("bkm", "gbs"):
-            demand = new_demand(users, scenario, _FIRST_SEED + number)
+            demand = new_demand(users, None, scenario, _FIRST_SEED + number)
             k = k_min(int(demand.waiting.sum()), scenario)
             row = _timed(users, scenario, lambda: bkm(demand, k) if policy == "bkm" else NO_DRONES)  # noqa: B023
         else:
@@ -75,7 +75,7 @@ def other_readings(policy: str, scenario: Scenario, number: int) -> list[Row]:
     """Ten drones under each reading."""
     rows = []
     for name, reading in READINGS.items():
-        demand = new_demand(reading.crowd(), scenario.replace(gbs=reading.gbs), _FIRST_SEED + number)
+        demand = new_demand(reading.crowd(), K, scenario.replace(gbs=reading.gbs), _FIRST_SEED + number)
         plan = bkm if policy == "bkm" else reading.ddp
         drones = eddp(demand, K, plan=plan) if policy == "eddp" else plan(demand, K, None)
         rows.append(
@@ -109,7 +109,7 @@ def _fewest(policy: str, users: Floats, scenario: Scenario, number: int, plan: _
             return layout_by(load_policy(policy), users, None, scenario, _FIRST_SEED + number)
         # Each τ has its own stream, or a new plan would repeat the first centres of a remembered one.
         rng = np.random.default_rng([_FIRST_SEED + number, round(100 * scenario.target_satisfaction)])
-        return (eddp_fewest if policy == "eddp" else fewest)(new_demand(users, scenario, rng), plan)
+        return (eddp_fewest if policy == "eddp" else fewest)(new_demand(users, None, scenario, rng), plan)
 
     plan.saved_s = 0.0
     row = _timed(users, scenario, choose)

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from dbs_gym.base.kernel_cache import KernelCache
 
@@ -51,6 +51,22 @@ def summing(function: F) -> F:
 def scalar(function: F) -> F:
     """Compile a formula on numbers. It is inlined, so a loop that calls it still vectorises."""
     return _part(function, forceinline=True)
+
+
+def by_kind(variants: dict[type, Callable[..., Any]]) -> Any:
+    """A routine that is one of `variants`, by the class of the named tuple that is its first argument.
+
+    The choice is made when a kernel compiles, so a kernel holds only the code of the parts that it is given.
+    """
+
+    def chosen(*arguments: Any) -> Any:
+        return variants[type(arguments[0])](*arguments)
+
+    @overload(chosen, jit_options=_OPTIONS | {"_nrt": False, "forceinline": False}, strict=False)
+    def compiled(*arguments: Any) -> Any:
+        return variants[arguments[0].instance_class]
+
+    return chosen
 
 
 def _part(function: F, **options: Any) -> F:

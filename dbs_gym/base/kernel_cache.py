@@ -55,6 +55,8 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
     elif isinstance(value, tuple | list):
         for item in value:
             yield from _describe(item, seen)
+    elif isinstance(value, dict):
+        yield from _describe(list(value.items()), seen)
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
     elif isinstance(value, int | float | complex | str | bytes | np.generic | None):
@@ -64,7 +66,7 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
 
 
 def _contents(thing: Any) -> list[Any]:
-    """What compiled code takes from a named tuple, or from a function and its `variants`."""
+    """What compiled code takes from a named tuple, or from a function."""
     if isinstance(thing, type):
         return list(getattr(thing, "_fields", ()))
     names = sorted(_names(thing.__code__))
@@ -73,7 +75,7 @@ def _contents(thing: Any) -> list[Any]:
         if module.__name__.partition(".")[0] not in _LIBRARIES:
             used += [vars(module).get(name) for name in names]
     closure = [cell.cell_contents for cell in thing.__closure__ or ()]
-    return [thing.__code__, thing.__defaults__, used, closure, getattr(thing, "variants", None)]
+    return [thing.__code__, thing.__defaults__, used, closure]
 
 
 def _names(code: CodeType) -> set[str]:

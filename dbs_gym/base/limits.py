@@ -10,6 +10,8 @@ MAX_PAIRS = 200_000_000
 """Users × stations in one layout. A pair takes 4 to 12 bytes of working memory."""
 MAX_BATCH_ENTRIES = 100_000_000
 """Layouts × (users + drones) in one batch. A user takes 20 bytes of results."""
+MAX_OBSERVATION_BYTES = 1_000_000_000
+"""Of one batch. Its space holds two bounds of that size, and two masks."""
 
 
 def check_size(n_users: int, n_drones: int, n_layouts: int = 1, n_gbs: int = 1) -> None:
@@ -22,3 +24,12 @@ def check_size(n_users: int, n_drones: int, n_layouts: int = 1, n_gbs: int = 1) 
     ):
         if size > limit:
             raise InputError(f"{size:,} {what} are more than the limit of {limit:,}")
+
+
+def check_observations(n_envs: int, bytes_each: int) -> None:
+    """Refuse a batch whose observations are past the limit."""
+    if n_envs * bytes_each > MAX_OBSERVATION_BYTES:
+        raise InputError(
+            f"the observations of {n_envs:,} envs take {n_envs * bytes_each / 1e6:,.0f} MB, more than "
+            f"the limit of {MAX_OBSERVATION_BYTES / 1e6:,.0f} MB; use fewer envs, or a smaller observation"
+        )

@@ -34,12 +34,20 @@ def _hotspots(rng: Generator) -> Hotspots:
     return Hotspots(*_spread_hotspots(rng.random(2), rng.random((8, 3)), rng.standard_gamma(3.0, 8)))
 
 
+def _gatherings(rng: Generator) -> Hotspots:
+    count = int(rng.integers(3, 7))
+    return Hotspots(
+        random_centres(rng, count), rng.uniform(10, 40, count), 0.9 * rng.dirichlet([3.0] * count)
+    )
+
+
 def _uniform(rng: Generator) -> Hotspots:
     return Hotspots(np.empty((0, 2)), np.empty(0), np.empty(0))
 
 
 GENERATORS: dict[str, Callable[[Generator], Hotspots]] = {
     "hotspots": _hotspots,
+    "gatherings": _gatherings,
     "paper": _paper,
     "uniform": _uniform,
 }
@@ -51,7 +59,7 @@ def generate(
     scenario: Scenario | None = None,
     seed: Generator | int | None = None,
 ) -> Floats:
-    """Draw (N, 2) positions in the scenario's area from the crowd `hotspots`, `paper` or `uniform`."""
+    """Draw (N, 2) users in the scenario's area from `hotspots`, `gatherings`, `paper` or `uniform`."""
     if name not in GENERATORS:
         raise unknown("crowd", name, GENERATORS)
     check_size(whole("n_users", n_users, 1), 0)

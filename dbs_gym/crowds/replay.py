@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dbs_gym.base.checks import Bools, Floats
-from dbs_gym.crowds.standing import STEP_S
+from dbs_gym.crowds.standing import Cities
 from dbs_gym.crowds.tracks import Tracks
 
 
@@ -15,13 +15,15 @@ class Replay:
 
     moving = True
 
-    def __init__(self, size: int, n_users: int, tracks: Tracks, duration_s: float) -> None:
-        self.n_users, self.tracks, self.duration_s = n_users, tracks, duration_s
+    def __init__(self, size: int, n_users: int, tracks: Tracks, step_s: float, duration_s: float) -> None:
+        self.n_users, self.tracks, self.step_s, self.duration_s = n_users, tracks, step_s, duration_s
         self.people = np.tile(np.arange(n_users), (size, 1))
         self.time_s = np.full(size, tracks.start_s)
         self._look()
 
-    def restart(self, envs: Sequence[int], rngs: Sequence[Generator], given: Floats | None) -> None:
+    def restart(
+        self, envs: Sequence[int], rngs: Sequence[Generator], given: Floats | None, cities: Cities
+    ) -> None:
         for env in envs:
             if self.n_users < self.tracks.n_people:
                 self.people[env] = np.sort(
@@ -31,7 +33,7 @@ class Replay:
         self._look()
 
     def advance(self, running: Bools, rngs: Sequence[Generator]) -> None:
-        self.time_s += STEP_S
+        self.time_s += self.step_s
         self._look()
 
     def _look(self) -> None:

@@ -40,12 +40,14 @@ class Source:
     tracks: Tracks | None = None
     crowd: Crowd | None = None
 
-    def crowds(self, size: int, n_users: int, duration_s: float) -> Standing | Replay:
+    def crowds(
+        self, size: int, n_users: int, step_s: float, duration_s: float, in_city: bool
+    ) -> Standing | Replay:
         """Crowds for a batch of envs."""
         if self.tracks:
-            return Replay(size, self.n_users, self.tracks, duration_s)
+            return Replay(size, self.n_users, self.tracks, step_s, duration_s)
         if self.walks:
-            return Walking(size, n_users, self.scenario.area, self.draw, self.name)
+            return Walking(size, n_users, self.scenario.area, self.draw, self.name, step_s)
         return Standing(size, n_users, self.scenario.area, self.draw)
 
 

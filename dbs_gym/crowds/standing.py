@@ -6,10 +6,11 @@ import numpy as np
 from numpy.random import Generator
 
 from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.cities.city import City
 from dbs_gym.scenario import Pair
 
-STEP_S = 2.0
-
+Cities = Sequence[City] | None
+"""Each env's city, or None on open ground."""
 Draw = Callable[[Generator, int, Pair], Floats]
 """Draws a crowd: `draw(rng, n_users, area)` gives (n_users, 2) positions."""
 
@@ -24,7 +25,9 @@ class Standing:
         self.present: Bools = np.ones((size, n_users), bool)
         self.n_users, self.area, self.draw = n_users, area, draw
 
-    def restart(self, envs: Sequence[int], rngs: Sequence[Generator], given: Floats | None) -> None:
+    def restart(
+        self, envs: Sequence[int], rngs: Sequence[Generator], given: Floats | None, cities: Cities
+    ) -> None:
         """Start new crowds in some of the envs, from `given` positions if there are any."""
         users = np.empty_like(self.users) if len(envs) == len(self.users) else self.users.copy()
         for env in envs:

@@ -21,11 +21,10 @@ from dbs_gym.crowds.generators import (
     random_centres,
     scatter,
 )
-from dbs_gym.crowds.standing import STEP_S, Draw, Standing
+from dbs_gym.crowds.standing import Draw, Standing
 from dbs_gym.scenario import Pair
 
-ACT_STEPS = 128
-ACT_S = ACT_STEPS * STEP_S
+ACT_S = 256.0
 WALKING_SPEED_M_S = (0.8, 1.8)
 DRIFT_SPEED_M_S = (0.1, 0.5)
 DISSOLVING_CHANCE = 0.3
@@ -44,9 +43,11 @@ class Walking(Standing):
 
     moving = True
 
-    def __init__(self, size: int, n_users: int, area: Pair, draw: Draw, name: str | None) -> None:
+    def __init__(
+        self, size: int, n_users: int, area: Pair, draw: Draw, name: str | None, step_s: float
+    ) -> None:
         super().__init__(size, n_users, area, draw)
-        self.name = name
+        self.name, self.step_s = name, step_s
         self.itinerary = np.zeros((size, SPEED + 1, n_users))
         self.clock = np.zeros(size, np.int64)
         self.hotspots: dict[int, Hotspots] = {}
@@ -63,13 +64,13 @@ class Walking(Standing):
         return users
 
     def advance(self, running: Bools, rngs: Sequence[Generator]) -> None:
-        for env in np.flatnonzero(running & (self.clock >= ACT_STEPS)).tolist():
+        for env in np.flatnonzero(running & (self.clock * self.step_s >= ACT_S)).tolist():
             plan = self.itinerary[env]
             stayed = plan[GOAL : GOAL + 2] + plan[DRIFT : DRIFT + 2] * ACT_S
             goals = np.where(plan[LEAVE_S] <= ACT_S, plan[NEXT_GOAL : NEXT_GOAL + 2], stayed)
             self._plan_act(env, rngs[env], goals)
         self.clock += 1
-        self.users = _walk(read_only(self.users), self.itinerary, self.clock, self.area)
+        self.users = _walk(read_only(self.users), self.itinerary, self.clock, self.step_s, self.area)
 
     def _spots(self, env: int, rng: Generator) -> Floats:
         """A fresh place for everyone, in their own hotspot."""
@@ -101,15 +102,15 @@ def _drift_m(rng: Generator, count: int) -> Floats:
 
 
 @kernel
-def _walk(users: Floats, itinerary: Floats, clock: Ints, area: Pair) -> Floats:
+def _walk(users: Floats, itinerary: Floats, clock: Ints, step_s: float, area: Pair) -> Floats:
     walked = np.empty_like(users)
     for env in range(len(users)):
-        plan, time_s = itinerary[env], clock[env] * STEP_S
+        plan, time_s = itinerary[env], clock[env] * step_s
         before, after = users[env].reshape(-1), walked[env].reshape(-1)
         for i in range(plan.shape[1]):
             x, y = before[2 * i], before[2 * i + 1]
             dx, dy = _goal(plan, 0, i, time_s) - x, _goal(plan, 1, i, time_s) - y
-            stride = plan[SPEED, i] * STEP_S
+            stride = plan[SPEED, i] * step_s
             share = stride / max(np.sqrt(dx * dx + dy * dy), stride)
             after[2 * i] = min(max(x + share * dx, 0.0), area[0])
             after[2 * i + 1] = min(max(y + share * dy, 0.0), area[1])

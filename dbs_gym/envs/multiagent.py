@@ -3,28 +3,32 @@
 from typing import TYPE_CHECKING, Any
 
 from dbs_gym.base.plugins import needs_extra
+from dbs_gym.world.settings import Settings, settings_from
 
 if TYPE_CHECKING:
     from dbs_gym.envs.parallel import DBSParallelEnv
 
 
 def parallel_env(
-    task: str = "placement",
+    task: str | None = None,
     *,
+    settings: Settings | None = None,
     credit: str = "team",
     max_cycles: int | None = None,
     render_mode: str | None = None,
-    **settings: Any,
+    **fields: Any,
 ) -> "DBSParallelEnv":
     """A PettingZoo `ParallelEnv` with the agents `drone_0`, `drone_1`, …, each with a (3,) action.
 
     Args:
-        task: `"placement"` or `"tracking"`.
+        task: a name or an env id; `"placement"` unless the settings have another.
         credit: `"team"` gives every drone the env's reward; `"own"` gives each that reward less
             what it would be had this drone alone stayed where it was.
         max_cycles: the episode's length; by default the task's.
-        settings: as for `gym.make`. Each agent sees its own row of `"local"`, or all of another observation.
+        settings, fields: as for `gym.make`. Each agent sees its own row of `"local"`, or all of
+            another observation.
     """
     with needs_extra("multiagent"):
         from dbs_gym.envs.parallel import DBSParallelEnv
-    return DBSParallelEnv(credit, max_cycles, render_mode, task=task, **settings)
+    named = {} if task is None else {"task": task}
+    return DBSParallelEnv(credit, max_cycles, render_mode, settings_from(settings, **named, **fields))

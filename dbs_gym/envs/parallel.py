@@ -16,8 +16,9 @@ from dbs_gym.errors import InputError, unknown
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
 from dbs_gym.world.flight import checked_actions
 from dbs_gym.world.observations import OBSERVATIONS, observe
+from dbs_gym.world.settings import Settings
 from dbs_gym.world.rewards import reward_of
-from dbs_gym.world.state import State, state_at
+from dbs_gym.world.state import State
 from dbs_gym.world.world import World
 
 CREDITS = ("team", "own")
@@ -28,10 +29,12 @@ ByAgent = dict[str, Any]
 class DBSParallelEnv(ParallelEnv):
     """Made by `dbs_gym.parallel_env`, which documents it."""
 
-    def __init__(self, credit: str, max_cycles: int | None, render_mode: str | None, **settings: Any) -> None:
+    def __init__(
+        self, credit: str, max_cycles: int | None, render_mode: str | None, settings: Settings
+    ) -> None:
         if credit not in CREDITS:
             raise unknown("credit", credit, CREDITS)
-        self._world = world = World(1, 1, **settings)
+        self._world = world = World(settings)
         self._credit, self._screen, self._rng = credit, Screen(render_mode), seeding.np_random()[0]
         self.max_cycles = whole("max_cycles", world.task.n_steps if max_cycles is None else max_cycles, 1)
         self.metadata = RENDER_METADATA | {"name": world.task.env_id, "is_parallelizable": True}
@@ -39,13 +42,13 @@ class DBSParallelEnv(ParallelEnv):
         self.possible_agents = [f"drone_{j}" for j in range(world.n_drones)]
         self.agents: list[str] = []
 
-        seen, self._by_row = world.observation_space, world.observation == OBSERVATIONS["local"]
+        seen, self._by_row = world.observation_space, settings.observation == "local"
         low, high = (seen.low[0], seen.high[0]) if self._by_row else (seen.low, seen.high)
         self.observation_spaces = {
             agent: Box(low, high, dtype=low.dtype.type) for agent in self.possible_agents
         }
         self.action_spaces = {agent: Box(-1.0, 1.0, (3,), np.float32) for agent in self.possible_agents}
-        self.state_space = OBSERVATIONS["state"].space(world.source.n_users, world.n_drones, world.scenario)
+        self.state_space = OBSERVATIONS["state"].space(settings, settings.n_users)
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -55,8 +58,13 @@ class DBSParallelEnv(ParallelEnv):
 
     @property
     def world_state(self) -> State:
-        """The State that policies take. PettingZoo has its own use for the name `state`."""
-        return state_at(self._world.state, 0)
+        """The truth. PettingZoo has its own use for the name `state`."""
+        return self._world.state.at(0)
+
+    @property
+    def seen(self) -> State:
+        """What policies are shown of it."""
+        return self._world.seen.at(0)
 
     def state(self) -> NDArray[Any]:
         """All positions, for a centralised critic: the `"state"` observation."""
@@ -82,7 +90,7 @@ class DBSParallelEnv(ParallelEnv):
         self._world.step(joint[None])
         observations, infos = self._report()
         rewards = dict(zip(self.agents, self._rewards(before, joint).tolist(), strict=True))
-        ended = bool(self.world_state.step >= self.max_cycles)
+        ended = bool(self._world.state.step[0] >= self.max_cycles)
         terminations, truncations = dict.fromkeys(self.agents, False), dict.fromkeys(self.agents, ended)
         if ended:
             self.agents = []
@@ -96,11 +104,13 @@ class DBSParallelEnv(ParallelEnv):
 
     def _rewards(self, before: Floats, joint: Floats) -> Floats:
         world, k = self._world, len(joint)
-        team = np.full(k, reward_of(world.reward, self.world_state))
+        team = np.full(k, reward_of(world.settings.reward, self.world_state))
         if self._credit == "team":
             return team
         one_hovers = joint * (1 - np.eye(k))[..., None]
-        return team - reward_of(world.reward, world.what_if(np.broadcast_to(before, (k, k, 3)), one_hovers))
+        return team - reward_of(
+            world.settings.reward, world.what_if(np.broadcast_to(before, (k, k, 3)), one_hovers)
+        )
 
     def _report(self) -> tuple[ByAgent, ByAgent]:
         state, view = self.world_state, self._world.observe()[0]

@@ -10,7 +10,8 @@ from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
 from dbs_gym.world.flight import checked_actions
 from dbs_gym.world.rewards import reward_of
-from dbs_gym.world.state import State, state_at
+from dbs_gym.world.settings import Settings, settings_from
+from dbs_gym.world.state import State
 from dbs_gym.world.world import World
 
 
@@ -21,34 +22,39 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
     and of 5 m/s vertically, held for 2 s.
 
     Args:
-        n_users: 500 for a generated crowd. For known positions, all of them, or a sample of this size.
-        n_drones: k; 10 by default.
-        scenario: the paper's, or for known positions one that fits their bounding box.
-        crowd: `"hotspots"`, `"paper"`, `"uniform"`, a file, a `Crowd`, (N, 2) positions, or a function
-            `(rng, n_users, area) -> positions`.
-        observation: `"local"`, (k, 154) float32; `"grid"`, (4, 64, 64) uint8; or `"state"`, (3k + 2N,).
-        reward: a term's name (`"utility"`), a dict of weights, or a function of the State.
-        start: `"random"` or `"gbs"`.
+        settings: a `Settings`. Any of its fields may be given as a keyword, beside it or without it.
         render_mode: `"rgb_array"` or `"human"`.
     """
 
     metadata = RENDER_METADATA
 
-    def __init__(self, *, render_mode: str | None = None, **settings: Any) -> None:
-        self._world = World(1, 1, **settings)
+    def __init__(
+        self, *, settings: Settings | None = None, render_mode: str | None = None, **fields: Any
+    ) -> None:
+        self._world = World(settings_from(settings, **fields))
         self._screen = Screen(render_mode)
         self.metadata, self.render_mode = dict(RENDER_METADATA), render_mode
         self.observation_space, self.action_space = self._world.observation_space, self._world.action_space
 
     @property
+    def settings(self) -> Settings:
+        """The settings in use."""
+        return self._world.settings
+
+    @property
     def scenario(self) -> Scenario:
-        """The scenario in use."""
+        """The scenario in use. An episode's own city is in `state.scenario`."""
         return self._world.scenario
 
     @property
     def state(self) -> State:
-        """The present moment, read-only. Later steps do not change it."""
-        return state_at(self._world.state, 0)
+        """The truth of the present moment, as a copy."""
+        return self._world.state.at(0)
+
+    @property
+    def seen(self) -> State:
+        """What a policy is shown of it."""
+        return self._world.seen.at(0)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -59,10 +65,10 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
         return self._report()
 
     def step(self, action: NDArray[Any]) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
-        """Fly for 2 s. An episode never terminates; `gym.make` adds the time limit."""
+        """Fly for one step. An episode never terminates; `gym.make` adds the time limit."""
         self._world.step(checked_actions(action, (self._world.n_drones, 3))[None])
         observation, info = self._report()
-        reward = reward_of(self._world.reward, self._world.state, info["reward_terms"])
+        reward = reward_of(self._world.settings.reward, self._world.state, info["reward_terms"])
         return observation, reward if isinstance(reward, float) else reward.item(), False, False, info
 
     def render(self) -> Any:

@@ -16,8 +16,9 @@ from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
 from dbs_gym.world.flight import checked_actions
+from dbs_gym.world.settings import Settings, settings_from
 from dbs_gym.world.rewards import reward_of
-from dbs_gym.world.state import State, state_at
+from dbs_gym.world.state import State, copy_of
 from dbs_gym.world.world import World
 
 
@@ -35,13 +36,14 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         self,
         num_envs: int = 1,
         *,
+        settings: Settings | None = None,
         max_episode_steps: int | None = None,
         threads: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
-        **settings: Any,
+        **fields: Any,
     ) -> None:
-        self._world = world = World(num_envs, threads, **settings)
+        self._world = world = World(settings_from(settings, **fields), num_envs, threads)
         limit = world.task.n_steps if max_episode_steps is None else max_episode_steps
         self.max_episode_steps = whole("max_episode_steps", limit, 1)
         if render_mode not in (None, "rgb_array"):
@@ -57,14 +59,24 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(world.action_space, num_envs)
 
     @property
+    def settings(self) -> Settings:
+        """The settings in use."""
+        return self._world.settings
+
+    @property
     def scenario(self) -> Scenario:
         """The scenario in use."""
         return self._world.scenario
 
     @property
     def state(self) -> State:
-        """The present moment of all envs, with a batch axis in front."""
-        return self._world.state
+        """The present moment of all envs, with a batch axis in front, as a copy."""
+        return copy_of(self._world.state)
+
+    @property
+    def seen(self) -> State:
+        """What policies are shown of it."""
+        return copy_of(self._world.seen)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -75,15 +87,17 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} {mask.shape}")
         self._world.reset(self._seeded(seed, mask), options, mask)
-        return self._observe(), _with_masks(batch_info(self.state), mask)
+        return self._observe(), _with_masks(batch_info(self._world.state), mask)
 
     def step(self, actions: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], Bools, Bools, Info]:
-        """Fly all fleets for 2 s."""
+        """Fly all fleets for one step."""
         world, mode = self._world, self.metadata["autoreset_mode"]
         restart = self._timed_out() & (mode is AutoresetMode.NEXT_STEP)
         world.step(checked_actions(actions, (self.num_envs, world.n_drones, 3)), restart)
-        info, truncated = batch_info(self.state), self._timed_out()
-        rewards = np.where(restart, 0.0, reward_of(world.reward, self.state, info["reward_terms"]))
+        info, truncated = batch_info(self._world.state), self._timed_out()
+        rewards = np.where(
+            restart, 0.0, reward_of(world.settings.reward, self._world.state, info["reward_terms"])
+        )
         observations = self._observe()
         if mode is AutoresetMode.SAME_STEP and truncated.any():
             observations, info = self._reset_now(observations, info, truncated)
@@ -93,10 +107,10 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
 
     def render(self) -> Any:
         """A frame for each env."""
-        return tuple(screen.render(state_at(self.state, i)) for i, screen in enumerate(self._screens)) or None
+        return tuple(screen.render(self._world.state.at(i)) for i, screen in enumerate(self._screens)) or None
 
     def _timed_out(self) -> Bools:
-        return self.state.step >= self.max_episode_steps
+        return self._world.state.step >= self.max_episode_steps
 
     def _reset_now(self, last: NDArray[Any], info: Info, ended: Bools) -> tuple[NDArray[Any], Info]:
         final = np.full(self.num_envs, None, object)
@@ -104,7 +118,7 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
             final[env] = last[env]
         finals = {"final_obs": final, "final_info": _with_masks(info, ended)}
         self._world.reset(self._world.rngs, {}, ended)
-        info = _with_masks(batch_info(self.state), np.ones(self.num_envs, bool))
+        info = _with_masks(batch_info(self._world.state), np.ones(self.num_envs, bool))
         return self._observe(), info | finals | {f"_{key}": ended.copy() for key in finals}
 
     def _seeded(self, seed: int | Sequence[int | None] | None, mask: Bools) -> list[Generator]:
@@ -126,7 +140,7 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _observe(self) -> NDArray[Any]:
         for env, screen in enumerate(self._screens):
-            screen.follow(state_at(self.state, env))
+            screen.follow(self._world.state.at(env))
         return self._world.observe()
 
 

@@ -6,13 +6,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 from dbs_gym.base.storage import PathLike
-from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.evaluation.jobs import progress_bar
 from dbs_gym.evaluation.task import checked_task
 from dbs_gym.planning.episode import fly_episode
 from dbs_gym.planning.policy import Policy, PolicyLike, blaming, load_policy, policy_name
 from dbs_gym.viewer.media import FILM_SUFFIXES, check_suffix, save_film
 from dbs_gym.viewer.screen import FRAMES_PER_S, Screen
+from dbs_gym.world.settings import Settings
 from dbs_gym.world.tasks import TASKS
 
 
@@ -32,12 +32,14 @@ def _frames(
     from dbs_gym.viewer.frames import Panel, frame  # loads Matplotlib
 
     n_steps = TASKS[settings["task"]].n_steps
-    flights = [(name, fly_episode(policy, seed, **settings), Screen("rgb_array")) for name, policy in named]
+    flights = [
+        (name, fly_episode(policy, seed, Settings(**settings)), Screen("rgb_array")) for name, policy in named
+    ]
     for step in progress_bar("steps", iterable=range(n_steps + 1)):
         panels = []
         for name, flight, screen in flights:
             with blaming(name, seed):
                 screen.follow(state := next(flight))
-            panels.append(Panel(state, f"{name} at {step * STEP_S:.0f} s", screen.trail))
+            panels.append(Panel(state, f"{name} at {step * state.flight.step_s:.0f} s", screen.trail))
         if step % every == 0 or step == n_steps:
             yield frame(panels)

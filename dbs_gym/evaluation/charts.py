@@ -7,14 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dbs_gym.crowds.standing import STEP_S
 from dbs_gym.evaluation.scoring import SCORES, Record, column
 from dbs_gym.evaluation.table import UNITS
 from dbs_gym.planning.episode import last_state
 from dbs_gym.planning.policy import load_policy
 from dbs_gym.viewer.frames import Panel, figure_of
 from dbs_gym.viewer.style import new_charts, policy_styles
-from dbs_gym.world.state import still_state
+from dbs_gym.world.flight import Flight
+from dbs_gym.world.settings import Settings
+from dbs_gym.world.state import State
 
 Records = dict[str, list[Record]]
 
@@ -68,16 +69,18 @@ def time_chart(records: Records) -> Figure:
     figure, (axes,) = new_charts(size=(4.6, 4.2))
     for name, style in policy_styles(records).items():
         utility = column(records[name], "utility_by_step").mean(axis=0)
-        axes.plot(np.arange(len(utility)) * STEP_S, utility, markevery=len(utility) // 8, ms=5, **style)
+        axes.plot(
+            np.arange(len(utility)) * Flight().step_s, utility, markevery=len(utility) // 8, ms=5, **style
+        )
     axes.set(xlabel="time, s", ylabel=f"mean {UNITS['utility'][0]}")
     return _with_legend(figure, axes, list(records))
 
 
 def crowd_pictures(layouts: dict[str, Record], seed: int, env_settings: dict[str, Any]) -> Iterator[Figure]:
     """Where each policy ended one episode. The crowd does not depend on the policy, so any replays it."""
-    last = last_state(load_policy("hover"), seed, **env_settings)
+    last = last_state(load_policy("hover"), seed, Settings(**env_settings))
     for name, record in layouts.items():
-        state = still_state(last.users, np.array(record["drones"]), last.scenario, seed, last.present)
+        state = State.of(last.users, np.array(record["drones"]), last.scenario, seed, last.present)
         yield figure_of([Panel(state, f"{_short(name)}, seed {seed}")])
 
 

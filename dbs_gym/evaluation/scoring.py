@@ -11,6 +11,7 @@ from dbs_gym.base.checks import Floats
 from dbs_gym.errors import DBSWarning
 from dbs_gym.planning.episode import fly_episode
 from dbs_gym.planning.policy import Policy
+from dbs_gym.world.settings import Settings
 from dbs_gym.world.state import State
 from dbs_gym.world.tasks import TASKS
 
@@ -46,7 +47,7 @@ def score_episode(policy: Policy, seed: int, settings: dict[str, Any]) -> Record
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DBSWarning)
         try:
-            for state in fly_episode(timed, seed, **settings):
+            for state in fly_episode(timed, seed, Settings(**settings)):
                 scores = state.result.sum_rate, state.result.satisfaction, state.result.utility
                 rows.append((*scores, state.energy_j, state.min_separation_m))
         except (Exception, SystemExit) as error:

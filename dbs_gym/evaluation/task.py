@@ -1,6 +1,5 @@
 """The env that a comparison or a training run is about, ready to be sent to workers and recorded."""
 
-import dataclasses
 import hashlib
 import os
 from typing import Any
@@ -8,8 +7,8 @@ from typing import Any
 from dbs_gym.crowds.generators import GENERATORS
 from dbs_gym.crowds.source import CrowdLike, read_named
 from dbs_gym.scenario import Scenario
+from dbs_gym.world.settings import Settings
 from dbs_gym.world.tasks import task_name
-from dbs_gym.world.world import World
 
 
 def checked_task(
@@ -29,18 +28,8 @@ def checked_task(
         "n_drones": n_drones,
         "start": start,
     }
-    world = World(1, 1, crowd=crowd, scenario=scenario, **settings)
-    source = world.source
-    return settings | {"crowd": source.crowd or crowd, "scenario": world.scenario}, {
-        "env": world.task.env_id,
-        "crowd": source.crowd.name if source.crowd else source.name or getattr(crowd, "__name__", "function"),
-        "crowd_digest": source.crowd
-        and digest((source.tracks.positions if source.tracks else source.crowd.users).tobytes()),
-        "n_users": source.n_users,
-        "n_drones": world.n_drones,
-        "start": start,
-        "scenario": dataclasses.asdict(world.scenario),
-    }
+    checked = Settings(crowd=crowd, scenario=scenario, **settings)
+    return settings | {"crowd": checked.crowd, "scenario": checked.scenario}, checked.summary()
 
 
 def digest(data: bytes) -> str:

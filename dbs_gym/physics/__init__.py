@@ -13,6 +13,7 @@ from dbs_gym.physics.formulas import (
     optimal_elevation_deg,
     path_loss_db,
 )
+from dbs_gym.physics.links import link_loss_db
 from dbs_gym.physics.result import Result
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "evaluate",
     "flight_power_w",
     "gbs_radius_m",
+    "link_loss_db",
     "los_probability",
     "optimal_elevation_deg",
     "path_loss_db",

@@ -58,7 +58,7 @@ def _choose_station(heard: Reception, users: Users, n_drones: int, radio: Radio)
         from_drone = heard.strongest[i] / (background + leaked + users.gbs_power[i])
         from_gbs = fade * users.gbs_power[i] / (background + heard.beyond[i] + heard.strongest[i])
         on_ground = (gbs != NOBODY) & (from_gbs > from_drone)
-        sinr = from_gbs if on_ground else from_drone
+        sinr = users.present[i] * (from_gbs if on_ground else from_drone)
         station = np.int32(n_drones + gbs) if on_ground else drone
         heard.sinr[i] = sinr
         heard.station[i] = station if sinr >= f32(radio.sinr_threshold) else np.int32(NOBODY)

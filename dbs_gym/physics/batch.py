@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, user_positions
 from dbs_gym.base.compiled import kernel, routine
 from dbs_gym.base.limits import check_size
-from dbs_gym.base.threads import over_batch
 from dbs_gym.errors import InputError
-from dbs_gym.physics.layout import count_present, load_layout, serve
-from dbs_gym.physics.radio import LOG2_PER_DB, Radio, radio_of
+from dbs_gym.physics.formulas import LOG2_PER_DB
+from dbs_gym.physics.layout import load_layout, serve
 from dbs_gym.physics.result import Result, map_result
+from dbs_gym.physics.site import Scenarios, Site, masts, over_sites
 from dbs_gym.physics.vector_math import ZERO, f32, log2
-from dbs_gym.physics.workspace import Workspace, new_workspace
+from dbs_gym.physics.workspace import NOBODY, Workspace, new_workspace
 from dbs_gym.scenario import Scenario, check_fleet_size, checked_scenario
 
 LOWEST_ALTITUDE_M = 0.01
 NO_FADING = read_only(np.empty((1, 0)))
+ALL_AIRBORNE = read_only(np.empty((1, 0), bool))
+NOT_ASKED = np.empty((1, 0), bool)
 
 
 def evaluate(
@@ -41,13 +43,11 @@ def evaluate(
     """
     scenario = checked_scenario(scenario)
     crowd = user_positions(users, batched=True)
-    fleet = positions("drones", drones, 3, batched=True)
+    fleet = drone_positions(drones, batched=True)
     n_users, n_drones = crowd.shape[-2], check_fleet_size(fleet.shape[-2], scenario, least=0)
     mask = np.ones(n_users, bool) if present is None else np.asarray(present)
     if mask.dtype != bool or mask.shape[-1:] != (n_users,):
         raise InputError(f"present must be booleans of shape (..., {n_users}), not {mask.dtype} {mask.shape}")
-    if fleet.size and fleet[..., 2].min() < LOWEST_ALTITUDE_M:
-        raise InputError(f"drones must have an altitude above 0 m, not {fleet[..., 2].min():g}")
     try:
         shape = np.broadcast_shapes(crowd.shape[:-2], fleet.shape[:-2], mask.shape[:-1])
     except ValueError:
@@ -55,7 +55,7 @@ def evaluate(
             f"the batch axes of users {crowd.shape}, drones {fleet.shape} and present {mask.shape} differ"
         ) from None
     size = math.prod(shape)
-    check_size(n_users, n_drones, size, len(radio_of(scenario)[1]))
+    check_size(n_users, n_drones, size, len(scenario.ground_stations))
 
     def stacked(array: Any, *row: int) -> Any:
         return np.broadcast_to(array, (*shape, *row)).reshape(size, *row)
@@ -71,18 +71,31 @@ def evaluate(
     return map_result(lambda figure: figure.reshape(shape + figure.shape[1:])[()], result)
 
 
+def drone_positions(drones: ArrayLike, *, batched: bool = False) -> Floats:
+    """The positions of any number of drones, all above the ground."""
+    fleet = positions("drones", drones, 3, batched=batched)
+    if fleet.size and fleet[..., 2].min() < LOWEST_ALTITUDE_M:
+        raise InputError(f"drones must have an altitude above 0 m, not {fleet[..., 2].min():g}")
+    return fleet
+
+
 def evaluate_checked(
     users: Floats,
     present: Bools,
     drones: Floats,
-    scenario: Scenario,
+    scenarios: Scenarios,
     fade: Floats = NO_FADING,
     threads: int = 1,
+    airborne: Bools = ALL_AIRBORNE,
+    heard: Bools = NOT_ASKED,
 ) -> Result:
-    """`evaluate` on valid read-only arrays with one batch axis, of length 1 if all layouts share them."""
-    radio, gbs = radio_of(scenario)
+    """`evaluate` on valid read-only arrays with one batch axis, of length 1 if all layouts share them.
+
+    `airborne` is (B, k). `heard`, (B, N), is filled with whether any station hears each user.
+    """
     size, n_drones, _ = drones.shape
-    per_user, per_station = (size, users.shape[1]), (size, n_drones + len(gbs))
+    n_gbs = len(masts(scenarios if isinstance(scenarios, Scenario) else scenarios[0]))
+    per_user, per_station = (size, users.shape[1]), (size, n_drones + n_gbs)
     figures = (
         np.empty((3, size)),
         np.empty(per_user),
@@ -93,7 +106,9 @@ def evaluate_checked(
         np.empty(per_station),
         np.empty((size, n_drones), bool),
     )
-    over_batch(_evaluate, size, threads, users, present, drones, fade, gbs, radio[:], figures)
+    over_sites(
+        _evaluate, scenarios, users, drones, threads, users, present, drones, fade, airborne, heard, figures
+    )
     freeze(*figures)
     totals = figures[0]
     return Result(totals[0], totals[1], totals[2], *figures[1:])
@@ -103,24 +118,27 @@ def evaluate_checked(
 def _evaluate(
     first: int,
     last: int,
+    site: Site,
     users: Floats,
     present: Bools,
     drones: Floats,
     fade: Floats,
-    gbs: Floats,
-    constants: tuple[float, ...],
+    airborne: Bools,
+    heard: Bools,
     figures: tuple[Any, ...],
 ) -> None:
-    radio = Radio(*constants)  # a named tuple would take 2 µs longer to pass in
-    work = new_workspace(users.shape[1], drones.shape[1], len(gbs))
-    totals = figures[0]
+    work, totals = new_workspace(users.shape[1], drones.shape[1], len(site.gbs)), figures[0]
     for b in range(first, last):
-        here = present[b % len(present)]
-        load_layout(work, users[b % len(users)], here, drones[b], gbs, radio)
+        n_present = load_layout(work, site, users[b % len(users)], present[b % len(present)], drones[b])
         for i in range(fade.shape[1]):
             work.users.fade[i] = fade[b, i]
-        totals[0, b], totals[1, b], totals[2, b] = serve(work, count_present(here), drones[b], gbs, radio)
+        for j in range(airborne.shape[1]):
+            work.links.airborne[j] = airborne[b, j]
+        totals[0, b], totals[1, b], totals[2, b] = serve(work, site, n_present, drones[b])
         _record(work, figures, b)
+        for i in range(heard.shape[1]):
+            by_drone = work.reception.strongest[i] > site.antenna.weakest_heard
+            heard[b, i] = (work.users.present[i] > ZERO) & (by_drone | (work.users.gbs[i] != NOBODY))
 
 
 @routine

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, positions, user_positions, whole
+from dbs_gym.base.checks import Floats, user_positions, whole
 from dbs_gym.base.limits import check_size
-from dbs_gym.physics.batch import evaluate
-from dbs_gym.physics.formulas import DEFAULT, from_db, magnitude, noise_mw, path_loss_db
+from dbs_gym.physics.batch import drone_positions, evaluate
+from dbs_gym.physics.formulas import DEFAULT, from_db, magnitude, noise_mw
+from dbs_gym.physics.links import effective_loss_db
 from dbs_gym.scenario import Scenario
 
 
@@ -26,11 +27,11 @@ def required_power_mw(
 
 def required_drone_power_mw(users: ArrayLike, drones: ArrayLike, scenario: Scenario = DEFAULT) -> Floats:
     """`required_power_mw` summed over each drone's users, at the rates and bands that they have."""
-    crowd, fleet = user_positions(users), positions("drones", drones, 3)
+    crowd, fleet = user_positions(users), drone_positions(drones)
     result = evaluate(crowd, fleet, scenario.replace(fading=False))
     served = (result.serving >= 0) & (result.serving < len(fleet))
     drone, sinr, rate = result.serving[served], from_db(result.sinr_db[served]), result.rate[served]
-    loss_db = path_loss_db(np.hypot(*(crowd[served] - fleet[drone, :2]).T), fleet[drone, 2], scenario)
+    loss_db = effective_loss_db(crowd, fleet, scenario)[served, drone]
     disturbance_mw = from_db(scenario.drone_power_dbm - loss_db) / sinr
     interference_mw = np.maximum(disturbance_mw - noise_mw(scenario.bandwidth_hz, scenario), 0)
     power_mw = required_power_mw(loss_db, interference_mw, rate / np.log2(1 + sinr), rate, scenario)

@@ -14,6 +14,7 @@ from dbs_gym.scenario import ENVIRONMENTS, Environment, Scenario, checked_enviro
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 BACKHAUL_LOSS_AT_1_M_DB = 61.4
+LOG2_PER_DB = math.log2(10) / 10
 
 DEFAULT = Scenario()
 
@@ -26,6 +27,11 @@ def from_db(level_db: Any) -> Any:
 def noise_mw(bandwidth_hz: Any, scenario: Scenario) -> Any:
     """Thermal noise in a band: B N0."""
     return bandwidth_hz * from_db(scenario.noise_dbm_per_hz)
+
+
+def drone_snr(loss_db: Any, scenario: Scenario) -> Any:
+    """A drone's power after a loss, as a multiple of the noise."""
+    return from_db(scenario.drone_power_dbm - loss_db) / noise_mw(scenario.bandwidth_hz, scenario)
 
 
 def environment_of(source: Scenario | str | Environment) -> Environment:
@@ -58,8 +64,10 @@ def optimal_elevation_deg(environment: Scenario | str | Environment = "urban") -
 
 
 def coverage_radius_m(altitude_m: ArrayLike, scenario: Scenario = DEFAULT) -> Floats:
-    """Radius of a drone's disc: h / tan θ_opt."""
-    return magnitude("altitude_m", altitude_m) / math.tan(math.radians(optimal_elevation_deg(scenario)))
+    """Radius of a drone's disc: h / tan θ_opt. Without a disc it is h tan(w / 2), and covers nothing."""
+    disc = scenario.antenna == "disc"
+    edge_deg = optimal_elevation_deg(scenario) if disc else 90 - scenario.beamwidth_deg / 2
+    return magnitude("altitude_m", altitude_m) / math.tan(math.radians(edge_deg))
 
 
 def altitude_for_radius_m(radius_m: ArrayLike, scenario: Scenario = DEFAULT) -> Floats:

@@ -13,6 +13,8 @@ f32: Any = np.float32
 """Marks a constant as float32: a bare Python number would widen the whole expression."""
 
 ZERO, ONE = f32(0), f32(1)
+WIDEST_LOG2 = f32(80)
+"""Keeps `exp2` in its range, and later products clear of denormals, which are slow."""
 
 _EXP2 = tuple(map(f32, (0.00958287326, 0.0559064813, 0.240240986, 0.693124187, 1)))
 _ATAN = tuple(
@@ -88,3 +90,9 @@ def log2_1p(x: float) -> float:
 def atan(x: float) -> float:
     """atan(x) for |x| ≤ 1."""
     return x * polynomial(x * x, _ATAN)
+
+
+@scalar
+def angle_above_45_deg(run: float, rise: float) -> float:
+    """atan2(rise, run) − π/4 for two lengths. Its tangent, unlike the whole angle's, stays within ±1."""
+    return atan((rise - run) / (rise + run))

@@ -14,7 +14,9 @@ NOBODY = -1
 LANES = 64
 """Users are padded to a multiple of this, so that no loop ends in a slow scalar remainder."""
 NOWHERE_M = 1e10
-"""Where padding and absent users stand: out of every station's reach."""
+"""Where padding and absent users stand."""
+RAYS = 512
+"""How many rays a city's channel follows together."""
 
 
 class Users(NamedTuple):
@@ -22,6 +24,7 @@ class Users(NamedTuple):
 
     x: Floats
     y: Floats
+    present: Singles  # 1 or 0
     fade: Singles
     gbs: NDArray[np.int32]  # the strongest ground station, or NOBODY if it does not cover the user
     gbs_power: Singles
@@ -32,10 +35,18 @@ class Links(NamedTuple):
     """Between drones and users, and between drones and the ground."""
 
     power: Singles  # (k, N), as if every drone were linked; negative where it does not cover the user
-    distance2: Singles  # (N,), scratch
+    airborne: Bools  # (k,); a drone on the ground is silent, and takes no share of the backhaul
     linked: Bools  # (k,)
     parent: NDArray[np.int32]  # (k,), the ground station that feeds each drone
     capacity_bps: Floats  # (k + G,)
+
+
+class Scratch(NamedTuple):
+    """For working out one drone's powers."""
+
+    distance: Singles  # (N,), over the ground
+    rays: Singles
+    fetched: NDArray[np.uint32]
 
 
 class Reception(NamedTuple):
@@ -63,6 +74,7 @@ class Loads(NamedTuple):
 class Workspace(NamedTuple):
     users: Users
     links: Links
+    scratch: Scratch
     reception: Reception
     loads: Loads
 
@@ -85,17 +97,18 @@ def aligned_rows(rows: int, length: int, dtype: Any) -> Any:
 def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
     """Room for one layout."""
     n, stations = padded(n_users), n_drones + n_gbs
-    single, double = aligned_rows(9, n, np.float32), aligned_rows(3, n, np.float64)
+    single, double = aligned_rows(10, n, np.float32), aligned_rows(3, n, np.float64)
     index = aligned_rows(2, n, np.int32)
     return Workspace(
-        Users(double[0], double[1], single[0], index[0], single[1], single[2]),
+        Users(double[0], double[1], single[9], single[0], index[0], single[1], single[2]),
         Links(
             aligned_rows(n_drones, n, np.float32),
-            single[3],
+            np.ones(n_drones, np.bool_),
             np.empty(n_drones, np.bool_),
             np.empty(n_drones, np.int32),
             np.empty(stations),
         ),
+        Scratch(single[3], aligned_rows(1, 8 * RAYS, np.float32)[0], aligned_rows(1, RAYS, np.uint32)[0]),
         Reception(single[4], single[5], single[6], single[7], single[8], index[1]),
         Loads(
             np.empty((stations + 1, n + 8), np.int64),  # + 8: rows 4 KiB apart would share cache sets

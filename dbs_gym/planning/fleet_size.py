@@ -4,14 +4,23 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, read_only
-from dbs_gym.errors import InfeasibleError
+from dbs_gym.base.checks import Floats, positions, read_only
+from dbs_gym.errors import InfeasibleError, InputError
 from dbs_gym.physics.batch import evaluate_checked
 from dbs_gym.physics.result import Result, map_result
 from dbs_gym.scenario import Scenario
 
 NO_DRONES = read_only(np.empty((0, 3)))
+
+
+def checked_plan(drones: ArrayLike, count: int | None) -> Floats:
+    """What a planner returned, if that is `count` finite positions."""
+    plan = positions("the planned drones", drones, 3)
+    if count not in (None, len(plan)):
+        raise InputError(f"the policy planned {len(plan)} drones, not {count}")
+    return plan
 
 
 def planned_result(users: Floats, drones: Floats, scenario: Scenario) -> Result:
@@ -47,10 +56,11 @@ def first_to_meet_target(plans: Iterable[Floats], users: Floats, scenario: Scena
 def bisect_fleet(plan: Callable[[int], Floats], users: Floats, scenario: Scenario) -> Floats:
     """For any planner: grow the fleet by half until it meets τ, then bisect the last gap."""
     counts = list(_growing(scenario.max_drones))
-    best = first_to_meet_target(map(plan, counts), users, scenario)
+    best = first_to_meet_target((checked_plan(plan(count), count) for count in counts), users, scenario)
     too_few = max((count for count in counts if count < len(best)), default=0)
     while len(best) - too_few > 1:
-        drones = plan((too_few + len(best)) // 2)
+        middle = (too_few + len(best)) // 2
+        drones = checked_plan(plan(middle), middle)
         if meets_target(users, drones, scenario):
             best = drones
         else:

@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, positions, read_only, whole
+from dbs_gym.base.checks import Floats, read_only, whole
 from dbs_gym.base.limits import check_size
 from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.source import situate
-from dbs_gym.errors import DBSWarning, InputError
+from dbs_gym.errors import DBSWarning
 from dbs_gym.physics.formulas import backhaul_range_m, coverage_radius_m
 from dbs_gym.physics.result import Result
 from dbs_gym.planning.episode import last_state
-from dbs_gym.planning.fleet_size import NO_DRONES, bisect_fleet
+from dbs_gym.planning.fleet_size import NO_DRONES, bisect_fleet, checked_plan
 from dbs_gym.planning.policy import Policy, PolicyLike, blaming, load_policy, policy_name
 from dbs_gym.scenario import Scenario, check_fleet_size, check_inside
-from dbs_gym.world.state import State, still_state
+from dbs_gym.world.settings import Settings
+from dbs_gym.world.starts import raised
+from dbs_gym.world.state import State
 
 FORMAT_VERSION = 1
 
@@ -98,11 +100,7 @@ def place(
 
     with blaming(policy_name(policy), whole("seed", seed)):
         layout = layout_by(planner, crowd.users, count, fitted.replace(fading=False), seed)
-    layout = positions("the planned drones", layout, 3)
-    check_inside("planned drones", layout, fitted)
-    if count not in (None, len(layout)):
-        raise InputError(f"the policy {policy_name(policy)} planned {len(layout)} drones, not {count}")
-    state = still_state(crowd.users, layout, fitted, seed)
+    state = State.of(crowd.users, layout, fitted, seed)
     for caveat in planner.caveats(state) if hasattr(planner, "caveats") else ():
         warnings.warn(caveat, DBSWarning, 2)
 
@@ -115,15 +113,29 @@ def place(
 def layout_by(policy: Policy, users: Floats, count: int | None, scenario: Scenario, seed: int) -> Floats:
     """A policy's plan if it has one, or else where an episode's flight ends."""
     policy.reset(seed)
-    if count is None:
-        if hasattr(policy, "plan_fewest"):
-            return policy.plan_fewest(users, scenario)
+    if count is None and not hasattr(policy, "plan_fewest"):
         return bisect_fleet(lambda k: layout_by(policy, users, k, scenario, seed), users, scenario)
     if count == 0:
         return NO_DRONES
+    if count is None:
+        return _flyable(policy.plan_fewest(users.copy(), scenario), None, scenario)  # type: ignore[attr-defined]
     if hasattr(policy, "plan"):
-        return policy.plan(users, count, scenario)
-    return last_state(policy, seed, crowd=users, n_drones=count, scenario=scenario).drones
+        return _flyable(policy.plan(users.copy(), count, scenario), count, scenario)
+    return last_state(policy, seed, Settings(crowd=users, n_drones=count, scenario=scenario)).drones
+
+
+def _flyable(drones: ArrayLike, count: int | None, scenario: Scenario) -> Floats:
+    plan = checked_plan(drones, count)
+    check_fleet_size(len(plan), scenario, least=0)
+    check_inside("planned drones", plan, scenario)
+    legal = raised(plan, scenario)
+    if moved := int((legal != plan).any(axis=1).sum()):
+        warnings.warn(
+            f"{moved} of the planned drones were under the city's floor or in a no-fly zone, and were moved",
+            DBSWarning,
+            4,
+        )
+    return legal
 
 
 def _warn_of_unreachable_users(crowd: Crowd, scenario: Scenario, n_drones: int) -> None:

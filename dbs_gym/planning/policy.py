@@ -49,6 +49,18 @@ class _Function:
         pass
 
 
+class _WithoutReset(_Function):
+    """An object that has `act` and no `reset`, with all else that it has."""
+
+    def __init__(self, policy: Any) -> None:
+        self.__wrapped__, self.act = policy, policy.act
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # unpickling asks for these before there is a policy
+            raise AttributeError(name)
+        return getattr(self.__wrapped__, name)
+
+
 def load_policy(policy: PolicyLike) -> Policy:
     """Find a policy.
 
@@ -68,7 +80,7 @@ def load_policy(policy: PolicyLike) -> Policy:
     act = getattr(found, "act", found)
     if not callable(act):
         raise InputError(f"{policy!r} is not a policy: it needs act(state), or to be a function of the state")
-    return _Function(act)
+    return _Function(act) if act is found else _WithoutReset(found)
 
 
 def policy_name(policy: PolicyLike) -> str:

@@ -1,42 +1,65 @@
-"""How drones start, and how actions move them."""
+"""Flight: the length of a step, the speed limits, and how actions move drones."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from dbs_gym.base.checks import Floats, floats
-from dbs_gym.base.compiled import kernel, scalar
-from dbs_gym.crowds.standing import STEP_S
+from dbs_gym.base.checks import Floats, floats, number
+from dbs_gym.base.compiled import by_kind, kernel, routine, scalar
+from dbs_gym.cities import airspace
+from dbs_gym.cities.airspace import Airspace, Point
 from dbs_gym.errors import InputError
 from dbs_gym.physics.energy import rotor_power_w
-from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.world.state import min_separation_m
-
-GROUND_SPEED_M_S = 15.0
-VERTICAL_SPEED_M_S = 5.0
-REACH_M = np.array([GROUND_SPEED_M_S, GROUND_SPEED_M_S, VERTICAL_SPEED_M_S]) * STEP_S
-"""How far an action of 1 takes a drone along each axis."""
-START_ALTITUDE_M = (40.0, 100.0)
+from dbs_gym.physics.site import Scenarios
+from dbs_gym.scenario import Scenario, kept_with_scenario
 
 
-def flight_box(scenario: Scenario) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
+@dataclass(frozen=True, kw_only=True)
+class Flight:
+    """An action is each drone's velocity, as a share of these speeds, held for one step."""
+
+    step_s: float = 2.0
+    ground_speed_m_s: float = 15.0
+    vertical_speed_m_s: float = 5.0
+
+    def __post_init__(self) -> None:
+        for name, most in (("step_s", 60), ("ground_speed_m_s", 100), ("vertical_speed_m_s", 100)):
+            object.__setattr__(self, name, number(name, getattr(self, name), 0.01, most))
+
+    @property
+    def reach_m(self) -> Floats:
+        """How far an action of 1 takes a drone east, north and up."""
+        return np.array([self.ground_speed_m_s, self.ground_speed_m_s, self.vertical_speed_m_s]) * self.step_s
+
+    def towards(self, drones: ArrayLike, targets: ArrayLike) -> NDArray[np.float32]:
+        """The action that takes each drone straight to its target, as fast as the limits allow."""
+        action = (floats("targets", targets) - floats("drones", drones)) / self.reach_m
+        action[..., :2] /= np.maximum(np.linalg.norm(action[..., :2], axis=-1, keepdims=True), 1)
+        return np.clip(action, -1, 1).astype(np.float32)
+
+
+class OpenAir(NamedTuple):
+    """The flight box with nothing in it. A city has an `Airspace` instead."""
+
+    width_m: float
+    length_m: float
+    lowest_m: float
+    highest_m: float
+
+
+@kept_with_scenario
+def space_of(scenario: Scenario) -> Any:
+    """Where drones may fly, as kernels take it."""
+    if scenario.city:
+        return airspace.airspace_of(scenario.city, scenario.area, scenario.altitude_range)
+    return OpenAir(*scenario.area, *scenario.altitude_range)
+
+
+def flight_box(scenario: Scenario) -> tuple[Point, Point]:
     """The lowest and the highest x, y and altitude."""
     return (0.0, 0.0, scenario.altitude_range[0]), (*scenario.area, scenario.altitude_range[1])
-
-
-def random_start(draws: Floats, scenario: Scenario) -> Floats:
-    """Drones spread uniformly over the area, from (..., k, 3) uniform numbers."""
-    low, high = START_ALTITUDE_M
-    return np.clip(draws * (*scenario.area, high - low) + (0, 0, low), *flight_box(scenario))
-
-
-def gbs_start(draws: Floats, scenario: Scenario) -> Floats:
-    """Drones at the lowest altitude over the ground stations, dealt out in turn."""
-    drones = np.zeros_like(draws)
-    drones[..., :2] = np.resize(scenario.ground_stations, (draws.shape[-2], 2))
-    return np.clip(drones, *flight_box(scenario))
-
-
-STARTS = {"random": random_start, "gbs": gbs_start}
 
 
 def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
@@ -49,31 +72,40 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
     return array
 
 
-def action_towards(drones: Floats, targets: Floats) -> np.ndarray:
-    """The action that takes each drone to its target as fast as the limits allow."""
-    action = (targets - drones) / REACH_M
-    action[..., :2] /= np.maximum(np.linalg.norm(action[..., :2], axis=-1, keepdims=True), 1)
-    return np.clip(action, -1, 1).astype(np.float32)
-
-
-def fly(drones: Floats, actions: Floats, scenario: Scenario) -> tuple[Floats, Floats]:
-    """Move (B, k, 3) drones for one step. Returns where they are, and each fleet's energy in joules."""
-    return _fly(drones, actions, *flight_box(scenario))
+def fly(flight: Flight, drones: Floats, actions: Floats, scenarios: Scenarios) -> tuple[Floats, Floats]:
+    """Move (B, k, 3) drones for one step. Returns where they are, and each one's energy in joules."""
+    moved, energy_j = np.empty(drones.shape), np.empty(drones.shape[:2])
+    limits = flight.step_s, flight.ground_speed_m_s, flight.vertical_speed_m_s
+    if isinstance(scenarios, Scenario):
+        _fly(0, len(drones), space_of(scenarios), limits, drones, actions, moved, energy_j)
+    else:
+        for b, scenario in enumerate(scenarios):
+            _fly(b, b + 1, space_of(scenario), limits, drones, actions, moved, energy_j)
+    return moved, energy_j
 
 
 @kernel
 def _fly(
-    drones: Floats, actions: Floats, low: tuple[float, ...], high: tuple[float, ...]
-) -> tuple[Floats, Floats]:
-    moved, energy_j = np.empty_like(drones), np.zeros(len(drones))
-    for b, j in np.ndindex(drones.shape[:2]):
-        east, north, up = _unit(actions[b, j, 0]), _unit(actions[b, j, 1]), _unit(actions[b, j, 2])
-        norm = max(np.sqrt(east**2 + north**2), 1.0)
-        for axis, share in enumerate((east / norm, north / norm, up)):
-            moved[b, j, axis] = min(max(drones[b, j, axis] + share * REACH_M[axis], low[axis]), high[axis])
-        flown = np.sqrt((moved[b, j, 0] - drones[b, j, 0]) ** 2 + (moved[b, j, 1] - drones[b, j, 1]) ** 2)
-        energy_j[b] += STEP_S * rotor_power_w(flown / STEP_S, (moved[b, j, 2] - drones[b, j, 2]) / STEP_S)
-    return moved, energy_j
+    first: int,
+    last: int,
+    space: Any,
+    limits: Point,
+    drones: Floats,
+    actions: Floats,
+    moved: Floats,
+    energy_j: Floats,
+) -> None:
+    step_s, ground_m, vertical_m = limits[0], limits[1] * limits[0], limits[2] * limits[0]
+    for b in range(first, last):
+        for j in range(drones.shape[1]):
+            east, north, up = _unit(actions[b, j, 0]), _unit(actions[b, j, 1]), _unit(actions[b, j, 2])
+            norm = max(np.sqrt(east**2 + north**2), 1.0)
+            x, y, z = drones[b, j, 0], drones[b, j, 1], drones[b, j, 2]
+            wish = in_box(space, x + east / norm * ground_m, y + north / norm * ground_m, z + up * vertical_m)
+            to_x, to_y, to_z = _move(space, x, y, z, wish[0], wish[1], wish[2])
+            moved[b, j, 0], moved[b, j, 1], moved[b, j, 2] = to_x, to_y, to_z
+            flown = np.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+            energy_j[b, j] = step_s * rotor_power_w(flown / step_s, (to_z - z) / step_s)
 
 
 @scalar
@@ -81,8 +113,41 @@ def _unit(share: float) -> float:
     return min(max(share, -1.0), 1.0)
 
 
+@scalar
+def in_box(space: Any, x: float, y: float, z: float) -> Point:
+    """The nearest point of the flight box."""
+    altitude = min(max(z, space.lowest_m), space.highest_m)
+    return min(max(x, 0.0), space.width_m), min(max(y, 0.0), space.length_m), altitude
+
+
+@routine
+def _straight(space: OpenAir, x: float, y: float, z: float, to_x: float, to_y: float, to_z: float) -> Point:
+    return to_x, to_y, to_z
+
+
+@routine
+def _lowest(space: OpenAir, x: float, y: float) -> float:
+    return space.lowest_m
+
+
+_move = by_kind({OpenAir: _straight, Airspace: airspace.move})
+floor_at = by_kind({OpenAir: _lowest, Airspace: airspace.floor_at})
+"""`floor_at(space, x, y)`: the lowest altitude at which a drone may be there."""
+
+
+@routine
+def min_separation_m(drones: Floats, area: tuple[float, float]) -> float:
+    """See `State.min_separation_m`."""
+    least2 = np.inf if len(drones) > 1 else area[0] ** 2 + area[1] ** 2
+    for j in range(len(drones)):
+        for m in range(j):
+            dx, dy, dz = drones[j, 0] - drones[m, 0], drones[j, 1] - drones[m, 1], drones[j, 2] - drones[m, 2]
+            least2 = min(least2, dx * dx + dy * dy + dz * dz)
+    return np.sqrt(least2)
+
+
 @kernel
-def min_separations_m(drones: Floats, area: Pair) -> Floats:
+def min_separations_m(drones: Floats, area: tuple[float, float]) -> Floats:
     """`min_separation_m` of each fleet in a batch."""
     least = np.empty(len(drones))
     for b in range(len(drones)):

@@ -1,32 +1,35 @@
 """The observations by name. Each is a pure function of the State."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from dbs_gym.base.limits import check_observations, check_size
 from dbs_gym.errors import unknown
-from dbs_gym.scenario import Scenario
 from dbs_gym.world.flight import flight_box
-from dbs_gym.world.state import State, as_batch
-from dbs_gym.world.views import grid, local
+from dbs_gym.world.state import State
+from dbs_gym.world.views import grid, local, roofs
+
+if TYPE_CHECKING:
+    from dbs_gym.world.settings import Settings
 
 ABSENT_M = -1.0
 
 
 class Observation(NamedTuple):
-    space: Callable[[int, int, Scenario], Box]
-    """From the number of users, the number of drones and the scenario."""
+    space: Callable[["Settings", int], Box]
+    """From the settings and the number of users."""
     view: Callable[[State, int], NDArray[Any]]
     """From a batched State and a number of threads."""
 
 
 def observe(state: State, observation: str = "local") -> NDArray[Any]:
     """What an env with `observation="local"`, `"grid"` or `"state"` would show of a State."""
-    view = named_observation(observation).view(as_batch(state), 1)
-    return view[0] if state.drones.ndim == 2 else view
+    view = named_observation(observation).view(state.batched(), 1)
+    return view[0] if np.ndim(state.drones) == 2 else view
 
 
 def named_observation(name: str) -> Observation:
@@ -36,16 +39,51 @@ def named_observation(name: str) -> Observation:
     return OBSERVATIONS[name]
 
 
-def _local_space(n_users: int, n_drones: int, scenario: Scenario) -> Box:
-    return Box(-local.BOUND, local.BOUND, (n_drones, local.WIDTH), np.float32)
+def space_for(settings: "Settings", n_users: int, n_envs: int) -> Box:
+    """One env's observation space, if a batch of that size is within the limits."""
+    check_size(n_users, settings.n_drones, n_envs, len(settings.scenario.ground_stations))
+    space = OBSERVATIONS[settings.observation].space(settings, n_users)
+    check_observations(n_envs, space.low.nbytes)
+    return space
 
 
-def _grid_space(n_users: int, n_drones: int, scenario: Scenario) -> Box:
+class Columns(NamedTuple):
+    """What a part of the world adds at the end of each row of `"local"`."""
+
+    width: int
+    in_env: Callable[["Settings"], object]
+    in_state: Callable[[State], object]
+    view: Callable[[State, int], NDArray[np.float32]]
+
+
+MORE_COLUMNS = (
+    Columns(
+        roofs.WIDTH,
+        lambda settings: settings.cities or settings.scenario.city,
+        lambda state: state.scenarios or state.scenario.city,
+        roofs.roof_columns,
+    ),
+)
+
+
+def _local_space(settings: "Settings", n_users: int) -> Box:
+    width = local.WIDTH + sum(columns.width for columns in MORE_COLUMNS if columns.in_env(settings))
+    return Box(-local.BOUND, local.BOUND, (settings.n_drones, width), np.float32)
+
+
+def _local_view(state: State, threads: int) -> NDArray[np.float32]:
+    view = local.local_view(state, threads)
+    more = [columns.view(state, threads) for columns in MORE_COLUMNS if columns.in_state(state)]
+    return np.concatenate([view, *more], axis=2) if more else view
+
+
+def _grid_space(settings: "Settings", n_users: int) -> Box:
     return Box(0, 255, grid.SHAPE, np.uint8)
 
 
-def _state_space(n_users: int, n_drones: int, scenario: Scenario) -> Box:
-    highest = np.concatenate([np.tile(flight_box(scenario)[1], n_drones), np.tile(scenario.area, n_users)])
+def _state_space(settings: "Settings", n_users: int) -> Box:
+    top = flight_box(settings.scenario)[1]
+    highest = np.concatenate([np.tile(top, settings.n_drones), np.tile(top[:2], n_users)])
     return Box(ABSENT_M, highest.astype(np.float32), dtype=np.float32)
 
 
@@ -58,7 +96,7 @@ def _state_view(state: State, threads: int) -> NDArray[np.float32]:
 
 
 OBSERVATIONS = {
-    "local": Observation(_local_space, local.local_view),
+    "local": Observation(_local_space, _local_view),
     "grid": Observation(_grid_space, grid.grid_view),
     "state": Observation(_state_space, _state_view),
 }

@@ -8,7 +8,7 @@ import numpy as np
 from dbs_gym.base.checks import number
 from dbs_gym.base.compiled import scalar
 from dbs_gym.errors import InputError, unknown
-from dbs_gym.world.state import State, state_at
+from dbs_gym.world.state import State
 
 TERMS = ("utility", "sum_rate", "satisfaction", "constrained", "energy", "separation")
 
@@ -60,4 +60,4 @@ def reward_of(reward: Reward, state: State, terms: dict[str, Any] | None = None)
     if state.drones.ndim == 2:
         value = reward(state)
         return number("the reward function's result", value[()] if isinstance(value, np.ndarray) else value)
-    return np.array([reward_of(reward, state_at(state, env)) for env in range(len(state.drones))])
+    return np.array([reward_of(reward, state.at(env)) for env in range(len(state.drones))])

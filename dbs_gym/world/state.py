@@ -1,16 +1,25 @@
 """One moment of an episode: all that policies, observations, rewards and pictures may look at."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Bools, Floats, read_only
-from dbs_gym.base.compiled import routine
-from dbs_gym.physics.batch import evaluate
+from dbs_gym.base.checks import Bools, Floats, positions, read_only, user_positions
+from dbs_gym.errors import InputError
+from dbs_gym.physics.batch import drone_positions, evaluate
 from dbs_gym.physics.result import Result, map_result
-from dbs_gym.scenario import Scenario
+from dbs_gym.physics.site import Scenarios
+from dbs_gym.scenario import Scenario, checked_scenario
+from dbs_gym.world.flight import Flight, min_separations_m
+
+if TYPE_CHECKING:
+    from dbs_gym.world.sensing import Sensing
+
+_FREE_FLIGHT = Flight()
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +36,9 @@ class State:
         min_separation_m: the least 3D distance between two drones; for a lone drone, the area's diagonal.
         scenario: the settings of the model.
         moving: whether the users move.
+        flight: the step's length and the speed limits.
+        sensing: the limits of what the fleet knows, if this State is what it sees under them.
+        scenarios: in a batch whose envs have cities of their own, each env's scenario.
     """
 
     users: Floats
@@ -38,51 +50,111 @@ class State:
     min_separation_m: Any
     scenario: Scenario
     moving: bool
+    flight: Flight = _FREE_FLIGHT
+    sensing: "Sensing | None" = None
+    scenarios: tuple[Scenario, ...] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        users: ArrayLike,
+        drones: ArrayLike,
+        scenario: Scenario | None = None,
+        seed: int | None = None,
+        present: ArrayLike | None = None,
+    ) -> "State":
+        """The State of one layout, outside any episode. The seed is the fading's."""
+        crowd, fleet, scenario = (
+            _own(user_positions(users)),
+            _own(drone_positions(drones)),
+            checked_scenario(scenario),
+        )
+        here = _own(np.ones(len(crowd), bool) if present is None else present)
+        if here.ndim != 1:
+            raise InputError(f"present must be booleans of shape ({len(crowd)},), not {here.shape}")
+        result = evaluate(crowd, fleet, scenario, rng=seed, present=here)
+        return cls(
+            crowd,
+            here,
+            fleet,
+            result,
+            0,
+            0.0,
+            min_separations_m(fleet[None], scenario.area)[0],
+            scenario,
+            False,
+        )
+
+    def at(self, env: int) -> "State":
+        """One env's State out of a batch, in arrays of its own."""
+        if np.ndim(self.drones) != 3:
+            raise InputError("at() takes one env out of a vector env's State, and this State is of one env")
+        scenario = self.scenarios[env] if self.scenarios else self.scenario
+        return _map_state(lambda figure: _own(figure[env]), self, scenario=scenario, scenarios=None)
+
+    def batched(self) -> "State":
+        """This State with one batch axis, checked, and in the read-only arrays that kernels take."""
+        single = np.ndim(self.drones) == 2
+        users = positions("users", self.users, 2, batched=True)
+        drones = positions("drones", self.drones, 3, batched=True)
+        batch = _map_state(
+            lambda figure: read_only(np.asarray(figure)[None] if single else figure),
+            dataclasses.replace(self, users=users, drones=drones),
+        )
+        _check_shapes(batch, single)
+        return batch
 
 
-def still_state(
-    users: Floats, drones: Floats, scenario: Scenario, seed: int | None = None, present: Bools | None = None
-) -> State:
-    """The State of a layout outside any episode. The seed is the fading's."""
-    users, drones = read_only(users.copy()), read_only(drones.copy())
-    present = read_only(np.ones(len(users), bool) if present is None else present)
-    result = evaluate(users, drones, scenario, rng=seed, present=present)
-    return State(
-        users, present, drones, result, 0, 0.0, min_separation_m(drones, scenario.area), scenario, False
-    )
+PER_ENV = ("users", "present", "drones", "step", "energy_j", "min_separation_m")
+"""The fields that have a batch axis, beside the result. A part's field is None without that part."""
 
 
-def state_at(batch: State, index: int) -> State:
-    """One env's State, out of a vector env's."""
-    return _map_state(lambda figure: figure[index], batch)
+def scenarios_of(batch: State) -> Scenarios:
+    """Each env's scenario, or the one that they share."""
+    return batch.scenarios or batch.scenario
 
 
-def as_batch(state: State) -> State:
-    """A State with one batch axis, in the read-only arrays that kernels take."""
-    single = state.drones.ndim == 2
-    return _map_state(lambda figure: read_only(np.asarray(figure)[None] if single else figure), state)
+def copy_of(batch: State) -> State:
+    """A batch in arrays of its own. A read-only view would not do: torch and others ignore the flag."""
+    return _map_state(_own, batch)
 
 
-@routine
-def min_separation_m(drones: Floats, area: tuple[float, float]) -> float:
-    """See `State.min_separation_m`."""
-    least2 = np.inf if len(drones) > 1 else area[0] ** 2 + area[1] ** 2
-    for j in range(len(drones)):
-        for m in range(j):
-            dx, dy, dz = drones[j, 0] - drones[m, 0], drones[j, 1] - drones[m, 1], drones[j, 2] - drones[m, 2]
-            least2 = min(least2, dx * dx + dy * dy + dz * dz)
-    return np.sqrt(least2)
+def changed(state: State, **changes: Any) -> State:
+    """`dataclasses.replace`, at a tenth of the cost."""
+    copy = object.__new__(State)
+    vars(copy).update(vars(state), **changes)
+    return copy
 
 
-def _map_state(change: Callable[[Any], Any], state: State) -> State:
-    return State(
-        change(state.users),
-        change(state.present),
-        change(state.drones),
-        map_result(change, state.result),
-        change(state.step),
-        change(state.energy_j),
-        change(state.min_separation_m),
-        state.scenario,
-        state.moving,
-    )
+def _own(figure: Any) -> Any:
+    if isinstance(figure, np.generic):
+        return figure
+    copy = np.array(figure, order="C")
+    copy.setflags(False)
+    return copy
+
+
+def _map_state(change: Callable[[Any], Any], state: State, **more: Any) -> State:
+    fields = vars(state)
+    figures = {name: change(fields[name]) for name in PER_ENV if fields[name] is not None}
+    return changed(state, result=map_result(change, state.result), **figures, **more)
+
+
+def _check_shapes(batch: State, single: bool) -> None:
+    """Kernels trust these, and would read or write past an array that is too short."""
+    if batch.users.ndim != 3 or batch.drones.ndim != 3 or not batch.users.shape[1]:
+        raise InputError("a State needs (N, 2) users and (k, 3) drones, or both with one batch axis in front")
+    (size, n, _), k, n_gbs = batch.users.shape, batch.drones.shape[1], len(batch.scenario.ground_stations)
+    rows: dict[str, tuple[int, ...]] = {"users": (n, 2), "drones": (k, 3), "linked": (k,)}
+    rows |= dict.fromkeys(("present", "rate", "serving", "sinr_db"), (n,))
+    rows |= dict.fromkeys(("station_rate", "n_served", "capacity"), (k + n_gbs,))
+    for name, figure in ({name: vars(batch)[name] for name in PER_ENV} | vars(batch.result)).items():
+        if figure is not None and figure.shape != (wanted := (size, *rows.get(name, ()))):
+            raise InputError(
+                f"the State's parts have different lengths: with {n:,} users, {k} drones and {n_gbs} GBS, "
+                f"{name} must have shape {wanted[single:]}, not {figure.shape[single:]}"
+            )
+    if batch.present.dtype != bool:
+        raise InputError(f"the State's present must be booleans, not {batch.present.dtype}")
+    if batch.scenarios and len(batch.scenarios) != size:
+        raise InputError(f"the State has {len(batch.scenarios)} scenarios for {size} envs")

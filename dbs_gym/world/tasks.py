@@ -1,21 +1,37 @@
-"""The two tasks, and their Gymnasium ids."""
+"""The tasks: a row each, with its Gymnasium id, its length, its score and its defaults."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from dbs_gym.errors import unknown
+from dbs_gym.scenario import Pair
+from dbs_gym.world.sensing import Sensing
 
 
 class Task(NamedTuple):
     env_id: str
     n_steps: int
     moving: bool
+    """Whether the crowd moves. An episode then scores the mean of its steps, and otherwise the last."""
+    defaults: Mapping[str, Any] = {}
+    """Where they differ from those of `Settings`."""
+    area: Pair | None = None
+    """For a scenario that sets none. The ground station then stands in the middle, unless it is given."""
 
 
 TASKS = {
     "placement": Task("DBSPlacement-v0", n_steps=64, moving=False),
     "tracking": Task("DBSTracking-v0", n_steps=256, moving=True),
+    "city": Task("DBSCity-v0", n_steps=64, moving=False, defaults={"cities": ("urban", "dense_urban")}),
+    "scouting": Task(
+        "DBSScouting-v0",
+        n_steps=256,
+        moving=True,
+        defaults={"n_drones": 6, "crowd": "gatherings", "start": "ring", "sensing": Sensing()},
+        area=(1000.0, 1000.0),
+    ),
 }
 
 

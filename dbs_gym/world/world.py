@@ -11,53 +11,34 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, user_positions, whole
-from dbs_gym.base.limits import check_size
-from dbs_gym.crowds.source import CrowdLike, open_source
-from dbs_gym.crowds.standing import STEP_S
-from dbs_gym.errors import DBSWarning, InputError, unknown
-from dbs_gym.physics.batch import NO_FADING, evaluate_checked
-from dbs_gym.scenario import Scenario, check_fleet_size, check_inside
-from dbs_gym.world.flight import STARTS, fly, min_separations_m
-from dbs_gym.world.observations import named_observation
-from dbs_gym.world.rewards import RewardLike, checked_reward
+from dbs_gym.errors import DBSWarning, InputError
+from dbs_gym.physics.batch import NO_FADING, NOT_ASKED, evaluate_checked
+from dbs_gym.physics.site import Scenarios
+from dbs_gym.scenario import check_inside
+from dbs_gym.world.flight import fly, min_separations_m
+from dbs_gym.world.observations import OBSERVATIONS, space_for
+from dbs_gym.world.sensing import Omniscient, Sensors
+from dbs_gym.world.settings import Settings, source_of, task_of
+from dbs_gym.world.sites import with_new_city
+from dbs_gym.world.starts import STARTS, raised
 from dbs_gym.world.state import State
-from dbs_gym.world.tasks import TASKS, task_name
 
 
 class World:
-    """A batch of episodes. `DBSEnv` documents the settings."""
+    """A batch of episodes. Its States are its own: whoever hands one out copies it."""
 
-    def __init__(
-        self,
-        size: int,
-        threads: int,
-        /,
-        task: str = "placement",
-        n_users: int | None = None,
-        n_drones: int = 10,
-        scenario: Scenario | None = None,
-        crowd: CrowdLike = "hotspots",
-        observation: str = "local",
-        reward: RewardLike = "utility",
-        start: str = "random",
-    ) -> None:
+    def __init__(self, settings: Settings, size: int = 1, threads: int = 1) -> None:
         self.size, self.threads = whole("num_envs", size, 1), whole("threads", threads, 1)
-        self.task = TASKS[task_name(task)]
-        self.observation = named_observation(observation)
-        self.reward = checked_reward(reward)
-        if start not in tuple(STARTS):
-            raise unknown("start", start, STARTS)
-        self.start = STARTS[start]
-        self.source = open_source(crowd, n_users, scenario, self.task.moving)
-        self.scenario = self.source.scenario
-        self.n_drones = check_fleet_size(n_drones, self.scenario)
-        self.observation_space = self._space_for(self.source.n_users)
+        self.settings, self.task, self.source = settings, task_of(settings), source_of(settings)
+        self.scenario, self.n_drones = settings.scenario, settings.n_drones
+        self.observation_space = self._space_for(settings.n_users)
         self.action_space = Box(-1.0, 1.0, (self.n_drones, 3), np.float32)
 
         self.rngs: list[Generator] = []
+        self._scenarios: Scenarios = (self.scenario,) * size if settings.cities else self.scenario
         self._state: State | None = None
         self._all = np.ones(size, bool)
-        self._open_crowds(self.source.n_users)
+        self._open(settings.n_users)
 
     @property
     def state(self) -> State:
@@ -66,54 +47,72 @@ class World:
             raise ResetNeeded("call reset() first")
         return self._state
 
+    @property
+    def seen(self) -> State:
+        """What the fleets know of it."""
+        return self.state and self._seen
+
     def reset(self, rngs: Sequence[Generator], options: Mapping[str, Any], mask: Bools | None = None) -> None:
         """Start new episodes, in all envs or in those of `mask`. Bad options change nothing."""
         envs = list(range(self.size)) if mask is None else np.flatnonzero(mask).tolist()
         users, drones = self._given(options)
-        n_users = self.source.n_users if users is None else users.shape[1]
+        n_users = self.settings.n_users if users is None else users.shape[1]
         if len(envs) == self.size:
-            self._open_crowds(n_users)
+            self._open(n_users)
             fleets, steps, energy_j = (
                 np.empty((self.size, self.n_drones, 3)),
                 np.zeros(self.size, int),
                 np.zeros(self.size),
             )
-        elif n_users != self.crowds.n_users:
-            raise InputError(f"a partial reset must keep the {self.crowds.n_users} users, not have {n_users}")
         else:
             fleets, steps, energy_j = (
                 self.state.drones.copy(),
                 self.state.step.copy(),
                 self.state.energy_j.copy(),
             )
+            self._check_count(n_users if envs else self.crowds.n_users)
         self.rngs = list(rngs)
         self._restart(envs, fleets, steps, energy_j, users, drones)
         self._settle(fleets, steps, energy_j, redraw=envs)
 
     def step(self, actions: Floats, restart: Bools | None = None) -> None:
         """Fly checked (B, k, 3) actions. The envs in `restart` begin a new episode instead."""
-        drones, energy_j = fly(self.state.drones, actions, self.scenario)
-        steps = self.state.step + 1
+        restarting = [] if restart is None else np.flatnonzero(restart).tolist()
+        if len(restarting) == self.size:
+            return self.reset(self.rngs, {})
+        if restarting:
+            self._check_count(self.settings.n_users)
+        drones, spent_j = fly(self.settings.flight, self.state.drones, actions, self._scenarios)
+        steps, energy_j = self.state.step + 1, spent_j.sum(axis=1)
         self.crowds.advance(self._all if restart is None else ~restart, self.rngs)
-        if restart is not None and restart.any():
-            self._restart(np.flatnonzero(restart).tolist(), drones, steps, energy_j)
+        self.sensors.advance()
+        if restarting:
+            self._restart(restarting, drones, steps, energy_j)
         self._settle(drones, steps, energy_j, redraw=range(self.size))
 
     def what_if(self, drones: Floats, actions: Floats) -> State:
         """For a World of one env: the States if its last step had been each of (M, k, 3) other flights."""
-        now, (moved, energy_j) = self.state, fly(read_only(drones), actions, self.scenario)
+        now = self.state
+        scenario = now.scenarios[0] if now.scenarios else now.scenario
+        moved, spent_j = fly(now.flight, read_only(drones), actions, scenario)
         users, present, steps, fade = (
             read_only(np.repeat(array, len(moved), axis=0))
             for array in (now.users, now.present, now.step, self.fade)
         )
-        return self._evaluated(users, present, moved, steps, energy_j, fade)
+        return self._evaluated(users, present, moved, steps, spent_j.sum(axis=1), fade, scenario, NOT_ASKED)
 
     def observe(self) -> NDArray[Any]:
         """A fresh array of every env's observation."""
-        return self.observation.view(self.state, self.threads)
+        return OBSERVATIONS[self.settings.observation].view(self.seen, self.threads)
 
-    def _open_crowds(self, n_users: int) -> None:
-        self.crowds = self.source.crowds(self.size, n_users, self.task.n_steps * STEP_S)
+    def _open(self, n_users: int) -> None:
+        """Make the parts that have a row for each user."""
+        settings, step_s = self.settings, self.settings.flight.step_s
+        in_city = bool(settings.cities or self.scenario.city)
+        self.crowds = self.source.crowds(self.size, n_users, step_s, self.task.n_steps * step_s, in_city)
+        self.sensors = (
+            Sensors(settings.sensing, self.size, n_users, step_s) if settings.sensing else Omniscient()
+        )
         self.fade = np.ones((self.size, n_users)) if self.scenario.fading else NO_FADING
 
     def _restart(
@@ -125,11 +124,32 @@ class World:
         users: Floats | None = None,
         drones: Floats | None = None,
     ) -> None:
-        self.crowds.restart(envs, self.rngs, users)
+        scenarios = self._restart_parts(envs)
+        cities = (
+            [scenario.city for scenario in scenarios] if self.settings.cities or self.scenario.city else None
+        )
+        self.crowds.restart(envs, self.rngs, users, cities)
         for env in envs:
             self.rngs[env].random(out=fleets[env])
-        fleets[envs] = self.start(fleets[envs], self.scenario) if drones is None else drones[envs]
+        start = STARTS[self.settings.start] if drones is None else raised
+        for group in [[env] for env in envs] if self.settings.cities else [envs] * bool(envs):
+            fleets[group] = start((fleets if drones is None else drones)[group], scenarios[group[0]])
         steps[envs] = energy_j[envs] = 0
+
+    def _restart_parts(self, envs: list[int]) -> list[Any]:
+        """Draw new cities and errors, each from a stream of its own. Returns each env's scenario."""
+        kinds = self.settings.cities
+        scenarios = (
+            list(self._scenarios) if isinstance(self._scenarios, tuple) else [self.scenario] * self.size
+        )
+        for env in envs if kinds or self.settings.sensing else ():
+            for_city, for_sensors = self.rngs[env].spawn(2)
+            self.sensors.restart(env, for_sensors)
+            if kinds:
+                scenarios[env] = with_new_city(self.scenario, kinds, for_city)
+        if kinds:
+            self._scenarios = tuple(scenarios)
+        return scenarios
 
     def _settle(self, drones: Floats, steps: NDArray[Any], energy_j: Floats, redraw: Sequence[int]) -> None:
         """Evaluate the new positions, and make them the State."""
@@ -138,7 +158,10 @@ class World:
             for env in redraw:
                 self.rngs[env].standard_exponential(out=self.fade[env])
             fade = read_only(self.fade)
-        self._state = self._evaluated(users, present, drones, steps, energy_j, fade)
+        self._state = self._evaluated(
+            users, present, drones, steps, energy_j, fade, self._scenarios, self.sensors.heard
+        )
+        self._seen = self.sensors.show(self._state)
 
     def _evaluated(
         self,
@@ -148,18 +171,28 @@ class World:
         steps: NDArray[Any],
         energy_j: Floats,
         fade: Floats,
+        scenarios: Scenarios,
+        heard: Bools,
     ) -> State:
         freeze(users, present, drones, steps, energy_j)
-        result = evaluate_checked(users, present, drones, self.scenario, fade, self.threads)
+        result = evaluate_checked(users, present, drones, scenarios, fade, self.threads, heard=heard)
         separation_m = min_separations_m(drones, self.scenario.area)
         freeze(separation_m)
+        shared, own = (self.scenario, scenarios) if isinstance(scenarios, tuple) else (scenarios, None)
         return State(
-            users, present, drones, result, steps, energy_j, separation_m, self.scenario, self.crowds.moving
-        )
+            users, present, drones, result, steps, energy_j, separation_m, shared, self.crowds.moving,
+            self.settings.flight, scenarios=own,
+        )  # fmt: skip
 
     def _space_for(self, n_users: int) -> Box:
-        check_size(n_users, self.n_drones, self.size, len(self.scenario.ground_stations))
-        return self.observation.space(n_users, self.n_drones, self.scenario)
+        return space_for(self.settings, n_users, self.size)
+
+    def _check_count(self, n_users: int) -> None:
+        if n_users != self.crowds.n_users:
+            raise InputError(
+                f"the envs of a batch have one number of users, so a partial reset must keep the "
+                f"{self.crowds.n_users} users, not have {n_users}; reset all envs together"
+            )
 
     def _given(self, options: Mapping[str, Any]) -> tuple[Floats | None, Floats | None]:
         """The users and drones of a reset's options, checked, with a row for each env."""

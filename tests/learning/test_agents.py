@@ -17,7 +17,7 @@ from agents.training.credit import credit
 from agents.training.curriculum import FLEET_SIZES, varied_task
 from agents.training.torch_network import torch_network
 from dbs_gym import InputError, Scenario, compare, load_policy, place
-from dbs_gym.world.state import still_state
+from dbs_gym.world.state import State
 
 
 def started(env_id="DBSPlacement-v0", **settings):
@@ -68,7 +68,7 @@ def test_a_turned_world_turns_the_action():
         return np.column_stack([600 - points[:, 1], points[:, 0], points[:, 2:]])
 
     action = load_policy("ppo").act(state)
-    turned = load_policy("ppo").act(still_state(turn(state.users), turn(state.drones), state.scenario))
+    turned = load_policy("ppo").act(State.of(turn(state.users), turn(state.drones), state.scenario))
     assert_allclose(turned, action[:, [1, 0, 2]] * (-1, 1, 1), atol=1e-3)
 
 

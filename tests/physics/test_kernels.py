@@ -9,7 +9,7 @@ import torch
 from dbs_gym import Scenario
 from dbs_gym.physics import vector_math
 from dbs_gym.physics.propagation import air_to_ground
-from dbs_gym.physics.radio import radio_of
+from dbs_gym.physics.site import fixed_site
 from dbs_gym.physics.workspace import new_workspace
 
 
@@ -23,16 +23,14 @@ from dbs_gym.physics.workspace import new_workspace
     ],
 )
 def test_vector_math(name, exact, inputs, tolerance):
-    singles = inputs.astype(np.float32)
-    ours = [getattr(vector_math, name)(x) for x in singles]
+    singles, compiled = inputs.astype(np.float32), numba.njit(getattr(vector_math, name), error_model="numpy")
+    ours = [compiled(x) for x in singles]
     np.testing.assert_allclose(ours, exact(singles.astype(np.float64)), rtol=tolerance)
 
 
 def test_the_loops_over_pairs_are_vectorised():
-    """A cached kernel cannot be inspected, so this compiles it again."""
-    options = {key: value for key, value in air_to_ground.targetoptions.items() if key != "nopython"}
-    fresh, work = numba.njit(**options)(air_to_ground.py_func), new_workspace(1, 1, 1)
-    fresh(work.links, work.users, np.ones((1, 3)), 0, radio_of(Scenario())[0])
+    fresh = numba.njit(lambda *arguments: air_to_ground(*arguments))
+    fresh(new_workspace(1, 1, 1), fixed_site(Scenario()), np.ones((1, 3)), 0)
     code = fresh.inspect_llvm(fresh.signatures[0])
     assert re.search(r"llvm\.sqrt\.v\d+f32", code)
     assert len(re.findall(r"fdiv [a-z ]*<\d+ x float>", code)) >= 3

@@ -51,7 +51,7 @@ def test_the_papers_bounds():
     [((100, 250), 2), ((300, 50), 2), ((300, 300), 4), ((50, 50), 1), ([(50, 50), (400, 400)], 5)],
 )
 def test_eddp_cuts_at_the_ground_station_and_shares_by_largest_remainder(gbs, count):
-    regions = list(partition(new_demand(generate("uniform", seed=0), Scenario(gbs=gbs), 0)).values())
+    regions = list(partition(new_demand(generate("uniform", seed=0), 10, Scenario(gbs=gbs), 0)).values())
     waiting = np.array([region.waiting.sum() for region in regions])
     assert len(regions) == count
     assert sum(shares(regions, 11)) == 11

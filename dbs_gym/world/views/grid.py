@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from dbs_gym.base.checks import Bools, Floats, Ints
 from dbs_gym.base.compiled import kernel, routine, scalar
 from dbs_gym.base.threads import over_batch
-from dbs_gym.physics.radio import radio_of
+from dbs_gym.physics.site import fixed_site
 from dbs_gym.physics.workspace import NOBODY
 from dbs_gym.scenario import Pair
 from dbs_gym.world.state import State
@@ -25,7 +25,7 @@ Image = NDArray[np.uint8]
 def grid_view(state: State, threads: int = 1) -> Image:
     """(B, *SHAPE), from a batched State."""
     view = np.zeros((len(state.drones), *SHAPE), np.uint8)
-    result, slope = state.result, radio_of(state.scenario)[0].radius_per_altitude
+    result, slope = state.result, fixed_site(state.scenario).radio.radius_per_altitude
     over_batch(
         _paint, len(view), threads, view, state.users, state.present, result.serving,
         state.drones, result.linked, slope, state.scenario.area,

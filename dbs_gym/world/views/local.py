@@ -7,7 +7,7 @@ from dbs_gym.base.checks import Bools, Floats, Ints
 from dbs_gym.base.compiled import kernel, routine, scalar
 from dbs_gym.base.threads import over_batch
 from dbs_gym.physics.layout import count_present
-from dbs_gym.physics.radio import radio_of
+from dbs_gym.physics.site import fixed_site
 from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, smaller
 from dbs_gym.physics.workspace import NOBODY, Singles, aligned_rows, padded
 from dbs_gym.scenario import Pair
@@ -29,7 +29,7 @@ _EFFICIENCY = 10.0
 
 def local_view(state: State, threads: int = 1) -> NDArray[np.float32]:
     """(B, k, WIDTH), from a batched State."""
-    result, (radio, gbs) = state.result, radio_of(state.scenario)
+    result, (radio, _, gbs, _) = state.result, fixed_site(state.scenario)
     view = np.empty((*state.drones.shape[:2], WIDTH), np.float32)
     over_batch(
         _fill, len(view), threads, view, state.users, state.present, state.drones, result.serving,
@@ -108,12 +108,12 @@ def _bin_users(
         for edge2 in edges:
             ring += ONE if distance2 > edge2 else ZERO
         kind = f32(MINE) if server == own else f32(UNSERVED) if server == f32(NOBODY) else f32(OTHERS)
-        place = (kind * f32(RINGS) + ring) * f32(SECTORS) + _octant(dx, dy)
+        place = (kind * f32(RINGS) + ring) * f32(SECTORS) + octant(dx, dy)
         bins[i] = np.int32(f32(BINS) if server == f32(_ABSENT) else place)
 
 
 @scalar
-def _octant(dx: float, dy: float) -> float:
+def octant(dx: float, dy: float) -> float:
     """0 to 7, anticlockwise from east. Each mirror image reverses the count."""
     octant = ONE if abs(dy) > abs(dx) else ZERO
     octant = f32(3) - octant if dx < ZERO else octant

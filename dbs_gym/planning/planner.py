@@ -1,0 +1,70 @@
+"""The base class of policies that make a plan and fly to it."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+
+from dbs_gym.base.checks import Floats, whole
+from dbs_gym.errors import InputError
+from dbs_gym.planning.fleet_size import checked_plan
+from dbs_gym.planning.steering import lifted, matched, steer
+from dbs_gym.scenario import Scenario
+from dbs_gym.world.state import State
+
+
+class Planner:
+    """Write `plan`, and this is a policy for every env, `place` and `compare`.
+
+    It matches drones to the plan's places and flies there. On a moving crowd it plans again every
+    `period` steps.
+
+    Attributes:
+        rng: for any randomness; `reset` seeds it.
+    """
+
+    BEST_PERIOD: ClassVar[int] = 1
+    """The default `period`."""
+
+    def __init__(self, *, period: int | None = None) -> None:
+        self.period = self.BEST_PERIOD if period is None else whole("period", period, 1)
+        self.reset()
+
+    def plan(self, users: ArrayLike, n_drones: int, scenario: Scenario | None = None) -> Floats:
+        """The (n_drones, 3) positions for (N, 2) users."""
+        raise NotImplementedError(f"{type(self).__name__} must define plan(users, n_drones, scenario)")
+
+    def replan(self, users: Floats, previous: Floats, scenario: Scenario) -> Floats:
+        """The plan for a crowd that has moved since the `previous` one. By default it starts afresh."""
+        return self.plan(users, len(previous), scenario)
+
+    def reset(self, seed: Generator | int | None = None) -> None:
+        """Begin an episode."""
+        self.rng = np.random.default_rng(seed)
+        self._plan: Floats | None = None
+        self._planned_at = self._seen_at = 0
+
+    def act(self, state: State) -> NDArray[Any]:
+        """The action for one env's State."""
+        if state.drones.ndim != 2:
+            raise InputError("a planner flies one env; give it state.at(env) for each env of a batch")
+        if state.step < self._seen_at:  # a new episode, and no one called reset
+            self._plan = None
+        self._seen_at = state.step
+        return self._fly_to_plan(state)
+
+    def _fly_to_plan(self, state: State) -> NDArray[Any]:
+        if self._plan is not None and len(self._plan) != len(state.drones):
+            self._plan = None
+        stale = state.moving and state.step - self._planned_at >= self.period
+        if (self._plan is None or stale) and state.present.any():
+            users, k, scenario = state.users[state.present], len(state.drones), state.scenario
+            plan = (
+                self.plan(users, k, scenario)
+                if self._plan is None
+                else self.replan(users, self._plan, scenario)
+            )
+            self._plan = matched(state.drones, lifted(checked_plan(plan, k), scenario), state.flight)
+            self._planned_at = state.step
+        return steer(state, state.drones if self._plan is None else self._plan)

@@ -1,0 +1,165 @@
+"""The `Scenario` value, and the checks of positions against it."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from dbs_gym.base.checks import Floats, whole
+from dbs_gym.base.storage import PathLike
+from dbs_gym.cities.city import City
+from dbs_gym.errors import InputError, unknown
+from dbs_gym.scenario.fields import CHECKS, Environment, Pair
+from dbs_gym.scenario.files import read_fields, write_fields
+
+PAPER_AREA = (600.0, 600.0)
+UNSET: Any = None
+
+T = TypeVar("T")
+
+
+class _Memory:
+    """In slots, so that `vars(scenario)` holds the fields alone."""
+
+    __slots__ = ("_derived", "_given")
+    _derived: dict[Any, Any]
+    _given: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(_Memory):
+    """The settings of the model, with the paper's values as defaults. `docs/model.md` explains each.
+
+    An `area` or `antenna` that is not set reads as the paper's, or as the city's if there is one. With a
+    beam or an isotropic antenna, `interference` reads `"full"`. `replace` and `save` keep what was given.
+    """
+
+    area: Pair = UNSET
+    gbs: Pair | tuple[Pair, ...] = (100.0, 250.0)
+    environment: str | Environment = "urban"
+    interference: str = "overlap"
+    fading: bool = False
+    drone_power_dbm: float = 20.0
+    gbs_power_dbm: float = 40.0
+    backhaul_power_dbm: float = 30.0
+    carrier_hz: float = 2e9
+    bandwidth_hz: float = 20e6
+    backhaul_bandwidth_hz: float = 2e9
+    noise_dbm_per_hz: float = -174.0
+    sinr_threshold_db: float = 5.0
+    backhaul_threshold_db: float = -10.0
+    max_path_loss_db: float = 119.0
+    gbs_path_loss_exponent: float = 6.5
+    gbs_capacity_bps: float = 70e6
+    min_rate_bps: float = 1e6
+    target_satisfaction: float = 0.4
+    altitude_range: Pair = (20.0, 400.0)
+    max_drones: int = 100
+    antenna: str = UNSET
+    beamwidth_deg: float = 95.0
+    channel: Callable[[Floats, Floats], Any] | None = None
+    city: City | None = None
+    walls: str | Pair = "concrete"
+    mast_m: float | None = None
+
+    def __post_init__(self) -> None:
+        given = {name: CHECKS[name](value) for name, value in vars(self).items() if name in CHECKS}
+        if self.city and self.channel is not None:
+            raise InputError("give either a city or a channel: a city has a channel of its own")
+        antenna = given["antenna"] or ("beam" if self.city else "disc")
+        implied = {
+            "area": given["area"] or (self.city.area if self.city else PAPER_AREA),
+            "antenna": antenna,
+            "interference": given["interference"] if antenna == "disc" else "full",
+        }
+        for name, value in (given | implied | {"_given": given, "_derived": {}}).items():
+            object.__setattr__(self, name, value)
+
+    def __hash__(self) -> int:
+        return hash((self.area, self.gbs))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), **given_fields(self)), ()
+
+    @property
+    def ground_stations(self) -> Floats:
+        """The ground stations as rows of (x, y), whether there is one or several."""
+        return np.array(self.gbs, dtype=np.float64).reshape(-1, 2)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        fields = given_fields(self)
+        for key in changes.keys() - fields.keys():
+            raise unknown("scenario key", key, fields)
+        if all(value is fields[name] for name, value in changes.items()):
+            return self  # with all that has been derived from it
+        return type(self)(**fields | changes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the scenario, with its city, to one TOML file."""
+        write_fields(path, self._given)
+
+    @classmethod
+    def load(cls, path: PathLike, defaults: Self | None = None) -> Self:
+        """Read a TOML file. Fields that it leaves out come from `defaults`, or are the paper's."""
+        try:
+            return (defaults or cls()).replace(**read_fields(path))
+        except OSError as error:
+            raise InputError(f"cannot read the scenario file {path}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"scenario file {path}: {error}") from None
+
+
+def given_fields(scenario: Scenario) -> dict[str, Any]:
+    """The fields as they were given, with None for those that were not set."""
+    return {
+        field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)
+    } | scenario._given
+
+
+def kept_with_scenario(derive: Callable[[Scenario], T]) -> Callable[[Scenario], T]:
+    """Remember `derive(scenario)` for as long as the scenario lives."""
+
+    @functools.wraps(derive)
+    def remembered(scenario: Scenario) -> T:
+        try:
+            return scenario._derived[derive]
+        except KeyError:
+            return scenario._derived.setdefault(derive, derive(scenario))
+
+    return remembered
+
+
+def checked_scenario(value: object) -> Scenario:
+    """`value` if it is a scenario; the default one for None."""
+    if value is None:
+        return Scenario()
+    if not isinstance(value, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {value!r}; Scenario.load reads one from a file")
+    return value
+
+
+def check_fleet_size(n_drones: object, scenario: Scenario, least: int = 1) -> int:
+    """`n_drones`, if the scenario allows that many."""
+    count = whole("n_drones", n_drones, least)
+    if count > scenario.max_drones:
+        raise InputError(f"{count} drones are more than the scenario's max_drones, {scenario.max_drones}")
+    return count
+
+
+def check_inside(name: str, points: Floats, scenario: Scenario) -> None:
+    """Refuse users or drones that are outside the area, and drones outside the altitude range."""
+    width = points.shape[1]
+    low = np.array([0, 0, scenario.altitude_range[0]])[:width]
+    high = np.array([*scenario.area, scenario.altitude_range[1]])[:width]
+    outside = np.flatnonzero(~((points >= low) & (points <= high)).all(axis=1))
+    if len(outside):
+        allowed = "the area of {:g} × {:g} m".format(*scenario.area)
+        if width == 3:
+            allowed += " and the altitudes from {:g} to {:g} m".format(*scenario.altitude_range)
+        raise InputError(
+            f"{len(outside):,} of the {name} are outside {allowed}, such as {points[outside[0]].tolist()}"
+        )

@@ -1,0 +1,137 @@
+"""Sensing: the one door between the truth and what a policy is shown."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from dbs_gym.base.checks import Bools, Floats, Ints, freeze, number
+from dbs_gym.base.compiled import kernel, scalar
+from dbs_gym.errors import InputError
+from dbs_gym.physics.batch import NOT_ASKED
+from dbs_gym.physics.layout import utility_of
+from dbs_gym.physics.result import Result
+from dbs_gym.physics.vector_math import f32
+from dbs_gym.physics.workspace import Singles
+from dbs_gym.world.state import State, changed
+
+DRIFT_S = 30.0
+"""The time constant of the error."""
+UNKNOWN_M = 0.0
+"""The x and y of every user who is not known."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensing:
+    """The limits of what a fleet knows.
+
+    Attributes:
+        heard_only: a user is known only while a linked drone or a ground station covers them.
+        error_m: σ, on each axis, of the error in a known position. It drifts, with a time constant of 30 s.
+    """
+
+    heard_only: bool = True
+    error_m: float = 10.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.heard_only, bool):
+            raise InputError(f"heard_only must be true or false, not {self.heard_only!r}")
+        object.__setattr__(self, "error_m", number("error_m", self.error_m, 0, 10_000))
+
+
+class Omniscient:
+    """The sensors of a batch of envs that know everything, and the interface that others share."""
+
+    heard: Bools = NOT_ASKED
+    """For the physics to fill in."""
+
+    def restart(self, env: int, rng: Generator) -> None:
+        """Begin an episode, with a random stream that nothing else uses."""
+
+    def advance(self) -> None:
+        """Let one step pass."""
+
+    def show(self, truth: State) -> State:
+        """What is known of a batch."""
+        return truth
+
+
+class Sensors(Omniscient):
+    """Every user's error runs on, heard or not, so that it tells nothing of the others."""
+
+    def __init__(self, sensing: Sensing, size: int, n_users: int, step_s: float) -> None:
+        self.sensing, self.memory = sensing, math.exp(-step_s / DRIFT_S)
+        self.heard = np.empty((size, n_users), bool) if sensing.heard_only else NOT_ASKED
+        self.errors = np.zeros((size, 2 * n_users), np.float32)  # as multiples of σ
+        self.counters = np.zeros(size, np.uint64)
+
+    def restart(self, env: int, rng: Generator) -> None:
+        self.counters[env] = rng.integers(2**64, dtype=np.uint64)
+        rng.standard_normal(dtype=np.float32, out=self.errors[env])
+
+    def advance(self) -> None:
+        _drift(self.errors, self.counters, self.memory)
+
+    def show(self, truth: State) -> State:
+        known, real = (self.heard if self.sensing.heard_only else truth.present).copy(), truth.result
+        users, totals = np.empty(truth.users.shape), np.empty((2, len(known)))
+        _locate(users, truth.users, known, self.errors, self.sensing.error_m, truth.scenario.area)
+        sinr_db = np.empty(known.shape)
+        _recount(totals, sinr_db, known, real.n_served, real.rate, real.sinr_db)
+        freeze(users, known, totals, sinr_db)
+        # Whoever is served is heard, so the rates and the stations' figures hold nothing of the unknown.
+        figures = vars(real) | {"satisfaction": totals[0], "utility": totals[1], "sinr_db": sinr_db}
+        return changed(truth, users=users, present=known, result=Result(**figures), sensing=self.sensing)
+
+
+@kernel
+def _drift(errors: Singles, counters: Any, memory: float) -> None:
+    """An Ornstein–Uhlenbeck step. A generator's call for each env would cost a third of a whole step."""
+    kept, fresh = f32(memory), f32(math.sqrt(1 - memory * memory))
+    for b in range(len(errors)):
+        row, counter = errors[b], counters[b]
+        for i in range(len(row)):
+            row[i] = kept * row[i] + fresh * _bell(counter + np.uint64(i))
+        counters[b] = counter + np.uint64(len(row))
+
+
+@scalar
+def _bell(counter: Any) -> float:
+    """Mean 0 and variance 1: the sum of the four quarters of a SplitMix64 hash. The drift sums many."""
+    bits = counter * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    alternate = np.uint64(0x0000FFFF0000FFFF)
+    halves = (bits & alternate) + (bits >> np.uint64(16) & alternate)
+    total = np.int32((halves + (halves >> np.uint64(32))) & np.uint64(0xFFFFF))
+    return (f32(total) - f32(2 * 65535)) * f32(math.sqrt(3) / 65536)
+
+
+@kernel
+def _locate(
+    seen: Floats, users: Floats, known: Bools, errors: Singles, error_m: float, area: tuple[float, float]
+) -> None:
+    for b in range(len(known)):
+        out, true, error, shown = seen[b].reshape(-1), users[b].reshape(-1), errors[b], known[b]
+        for i in range(len(shown)):
+            x = min(max(true[2 * i] + error_m * error[2 * i], 0.0), area[0])
+            y = min(max(true[2 * i + 1] + error_m * error[2 * i + 1], 0.0), area[1])
+            out[2 * i], out[2 * i + 1] = x if shown[i] else UNKNOWN_M, y if shown[i] else UNKNOWN_M
+
+
+@kernel
+def _recount(
+    totals: Floats, seen_db: Floats, known: Bools, n_served: Ints, rates: Floats, sinr_db: Floats
+) -> None:
+    """The satisfaction and the utility among the known."""
+    for b in range(len(known)):
+        count, served = 0, 0
+        for i in range(known.shape[1]):
+            seen_db[b, i] = sinr_db[b, i] if known[b, i] else -np.inf
+            count += known[b, i]
+        for s in range(n_served.shape[1]):
+            served += n_served[b, s]
+        totals[0, b], totals[1, b] = served / max(count, 1), utility_of(rates[b], count)

@@ -1,0 +1,183 @@
+"""An env's settings, as one frozen value that is checked when it is made."""
+
+import dataclasses
+import hashlib
+import os
+from dataclasses import dataclass
+from typing import Any, Self
+
+from dbs_gym.base.limits import check_size
+from dbs_gym.cities.city import city_digest
+from dbs_gym.crowds.source import CrowdLike, Source, open_source
+from dbs_gym.errors import InputError, unknown
+from dbs_gym.scenario import Scenario, check_fleet_size, checked_scenario, given_fields
+from dbs_gym.scenario.files import fields_in_use
+from dbs_gym.world.flight import Flight
+from dbs_gym.world.observations import named_observation
+from dbs_gym.world.rewards import checked_reward
+from dbs_gym.world.sensing import Sensing
+from dbs_gym.world.sites import checked_kinds, template_for
+from dbs_gym.world.starts import STARTS
+from dbs_gym.world.tasks import TASKS, Task, task_name
+
+
+class _TaskDefault:
+    def __repr__(self) -> str:
+        return "<the task's>"
+
+
+BY_TASK: Any = _TaskDefault()
+
+_DEFAULTS: dict[str, Any] = {
+    "n_drones": 10,
+    "crowd": "hotspots",
+    "observation": "local",
+    "reward": "utility",
+    "start": "random",
+    "flight": Flight(),
+    "cities": None,
+    "sensing": None,
+}
+_PARTS = {"flight": Flight, "sensing": Sensing}
+"""Each may be given as a mapping of its fields too. One whose default is None may be None."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """All that makes an env what it is. The envs, `compare` and `train` take it, or its fields as keywords.
+
+    What is not given is the task's default. Once it is made, every field reads as the value in use.
+
+    Attributes:
+        task: a task's name, such as `"tracking"`, or its env id.
+        n_users: 500 for a generated crowd. For known positions, all of them, or a sample of this size.
+        n_drones: k; 10 in most tasks.
+        scenario: the paper's, or for known positions one that fits their bounding box.
+        crowd: `"hotspots"` or another generator, a file, a `Crowd`, (N, 2) positions, or a function
+            `(rng, n_users, area) -> positions`.
+        observation: `"local"`, (k, 154) float32; `"grid"`, (4, 64, 64) uint8; or `"state"`, (3k + 2N,).
+        reward: a term's name (`"utility"`), a dict of weights, or a function of the State.
+        start: `"random"`, `"gbs"` or `"ring"`.
+        flight: the step's length and the speed limits.
+        cities: kinds of city, of which each episode generates one unless the scenario has its own; or None.
+        sensing: the limits of what policies and observations are shown; or None.
+    """
+
+    task: str = "placement"
+    _: dataclasses.KW_ONLY
+    n_users: Any = None
+    n_drones: int = BY_TASK
+    scenario: Any = None
+    crowd: CrowdLike = BY_TASK
+    observation: str = BY_TASK
+    reward: Any = BY_TASK
+    start: str = BY_TASK
+    flight: Flight = BY_TASK
+    cities: Any = BY_TASK
+    sensing: Sensing | None = BY_TASK
+    _given: dict[str, Any] = dataclasses.field(init=False, repr=False)
+    _source: Source = dataclasses.field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not BY_TASK}
+        task = TASKS[name := task_name(self.task)]
+        values = _DEFAULTS | dict(task.defaults) | given | {"task": name}
+        named_observation(values["observation"])
+        values["reward"] = checked_reward(values["reward"])
+        if values["start"] not in tuple(STARTS):
+            raise unknown("start", values["start"], STARTS)
+        values |= {name: _checked_part(name, values[name]) for name in _PARTS}
+        values["cities"] = checked_kinds(values["cities"])
+
+        source = _open(task, values["crowd"], values["n_users"], values["scenario"])
+        if isinstance(values["crowd"], str | os.PathLike) and source.crowd:
+            given["crowd"] = source.crowd  # read once, and here: workers may not see the file
+        if source.scenario.city:
+            values["cities"] = None
+        scenario = template_for(source.scenario) if values["cities"] else source.scenario
+        n_drones = check_fleet_size(values["n_drones"], scenario)
+        check_size(source.n_users, n_drones, 1, len(scenario.ground_stations))
+        values |= {"crowd": source.crowd or values["crowd"], "n_users": source.n_users, "n_drones": n_drones}
+        vars(self).update(values, scenario=scenario, _given=given, _source=source)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed. Those that were never given follow a new task or crowd."""
+        return type(self)(**self._given | changes) if changes else self
+
+    def summary(self) -> dict[str, Any]:
+        """Plain JSON that tells two runs apart. The reward and the parts are left out at their defaults."""
+        source, fields = self._source, fields_in_use(_as_in_use(self.scenario))
+        city, channel = fields.pop("city", None), fields.pop("channel", None)
+        known = source.crowd and (source.tracks.positions if source.tracks else source.crowd.users)
+        optional = {
+            "reward": None if self.reward == {"utility": 1.0} else _named(self.reward),
+            "city": city and f"{city!r} {city_digest(city)}",
+            "channel": _named(channel),
+            "cities": self.cities and list(self.cities),
+        } | {
+            name: dataclasses.asdict(part)
+            for name in _PARTS
+            if (part := getattr(self, name)) != _DEFAULTS[name]
+        }
+        return {
+            "env": task_of(self).env_id,
+            "crowd": source.crowd.name if source.crowd else source.name or _named(self.crowd),
+            "crowd_digest": None if known is None else hashlib.sha256(known.tobytes()).hexdigest()[:16],
+            "n_users": self.n_users,
+            "n_drones": self.n_drones,
+            "start": self.start,
+            "scenario": fields,
+        } | {name: value for name, value in optional.items() if value is not None}
+
+
+def settings_from(settings: Settings | None = None, **changes: Any) -> Settings:
+    """The value that a `settings=` argument and the keywords beside it stand for."""
+    if settings is None:
+        return Settings(**changes)
+    if not isinstance(settings, Settings):
+        raise InputError(f"settings must be a dbs_gym.Settings, not {settings!r}")
+    if task_name(changes.get("task", settings.task)) == settings.task:
+        changes.pop("task", None)
+    elif settings.task != Settings.task:
+        raise InputError(f"the settings are for the task {settings.task!r}, not for {changes['task']!r}")
+    return settings.replace(**changes)
+
+
+def task_of(settings: Settings) -> Task:
+    """The row of the settings' task."""
+    return TASKS[settings.task]
+
+
+def source_of(settings: Settings) -> Source:
+    """Where the users come from."""
+    return settings._source
+
+
+def _open(task: Task, crowd: CrowdLike, n_users: int | None, scenario: Scenario | None) -> Source:
+    """Known positions bring an area of their own, so the task's is only for crowds that are drawn."""
+    source = open_source(crowd, n_users, scenario, task.moving)
+    given = given_fields(checked_scenario(scenario))
+    if source.crowd or task.area is None or given["area"] or given["city"]:
+        return source
+    gbs = (task.area[0] / 2, task.area[1] / 2) if given["gbs"] == Scenario.gbs else given["gbs"]
+    return open_source(crowd, n_users, source.scenario.replace(area=task.area, gbs=gbs), task.moving)
+
+
+def _checked_part(name: str, value: Any) -> Any:
+    kind = _PARTS[name]
+    if isinstance(value, dict):
+        allowed = [field.name for field in dataclasses.fields(kind)]
+        for key in value.keys() - allowed:
+            raise unknown(f"{name} key", key, allowed)
+        return kind(**value)
+    if not (isinstance(value, kind) or value is _DEFAULTS[name]):
+        raise InputError(f"{name} must be a dbs_gym.{kind.__name__}, not {value!r}")
+    return value
+
+
+def _as_in_use(scenario: Scenario) -> dict[str, Any]:
+    return vars(scenario) | {"antenna": None if scenario.antenna == "disc" else scenario.antenna}
+
+
+def _named(thing: Any) -> Any:
+    return getattr(thing, "__name__", "function") if callable(thing) else thing
