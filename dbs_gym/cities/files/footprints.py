@@ -28,6 +28,8 @@ def read_footprints(layer: Layer, request: Request) -> tuple[Grid, NDArray[np.fl
     """The grid, its heights, and what to tell the user."""
     frame = layer_frame(layer, request.crs)
     grid = request.crowd_grid(frame, layer.bounds)
+    if grid and layer.bounds:
+        refuse_miss(grid, layer.bounds)
     found = _only_buildings(_collect(layer, frame, grid, request.cell_m))
     shapes = [shape for shape in found if not _underground(shape.tags)]
     if not shapes and (grid is None or layer.bounds is None):
@@ -37,7 +39,7 @@ def read_footprints(layer: Layer, request: Request) -> tuple[Grid, NDArray[np.fl
     else:
         window = grid.window()
         if not any(meet(shape.box, window) for shape in shapes) and layer.bounds:
-            refuse_miss(grid, layer.bounds)
+            refuse_miss(grid, layer.bounds)  # a streamed file has shown its bounds only now
         note_uncovered(grid, np.array([corners(shape.box) for shape in shapes]).reshape(-1, 2), request.notes)
         found, shapes = ([shape for shape in some if meet(shape.box, window)] for some in (found, shapes))
     source = f"in {system(grid.frame)}" + (f", from {layer.name}" if layer.name else "")
@@ -86,16 +88,16 @@ def _collect(layer: Layer, frame: Frame, grid: Grid | None, cell_m: float) -> li
 
 def _only_buildings(shapes: list[Shape]) -> list[Shape]:
     """An export from OpenStreetMap may hold parks and districts too."""
-    if any(shape.tags.get("building") == "yes" for shape in shapes):
+    if any(shape.tags.get("building") in ("yes", "house", "apartments") for shape in shapes):
         return [shape for shape in shapes if is_building(shape.tags) or _is_part(shape.tags)]
     return [shape for shape in shapes if shape.tags.get("building") != "no"]
 
 
 def _underground(tags: Tags) -> bool:
-    """A negative layer alone says only that something passes over it, so a stated height prevails."""
+    """Layer -1 says only that something passes over a building, and a stated height prevails over any."""
     if tags.get("location") == "underground" or _true(tags.get("is_underground")):
         return True
-    sunk = str(tags.get("layer")).startswith("-") or tags.get("building:levels") in ("0", 0)
+    sunk = str(tags.get("layer")) in ("-2", "-3", "-4", "-5") or tags.get("building:levels") in ("0", 0)
     return sunk and not any(measure(tags.get(key))[0] > 0 for key in ("height", "building:levels"))
 
 

@@ -30,7 +30,11 @@ MAX_DOCUMENT_BYTES = 300_000_000
 """JSON and XML, which are held in memory whole."""
 MAX_UNPACKED_BYTES = 2_000_000_000
 
-_SHAPEFILE, _GEOPACKAGE, _FLATGEOBUF = b"\x00\x00\x27\x0a", b"SQLite format 3\x00", b"fgb\x03fgb"
+_SHAPEFILE, _SQLITE, _FLATGEOBUF = (
+    b"\x00\x00\x27\x0a",
+    b"SQLite format 3\x00",
+    (b"fgb\x03fgb\x00", b"fgb\x03fgb\x01"),
+)
 _TIFFS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _MAPS = (".shp", ".gpkg", ".fgb", ".geojson", ".osm", ".pbf", ".tif", ".tiff", ".json")
@@ -71,9 +75,8 @@ def open_layer(files: list[Path], notes: list[str], column: str | None = None, z
         for each in files:
             _check_shapefile(each, (".shx",) if zones else (".shx", ".dbf"))
         return read_layers(files, column, zones, notes)
-    if head.startswith(_FLATGEOBUF) and b"\x00" in head[:12]:
-        return read_layers([file], column, zones, notes)
-    if head.startswith(_GEOPACKAGE) and (head[68:70] == b"GP" or file.suffix.lower() == ".gpkg"):
+    geopackage = head.startswith(_SQLITE) and (head[68:70] == b"GP" or file.suffix.lower() == ".gpkg")
+    if geopackage or head.startswith(_FLATGEOBUF):
         return read_layers([file], column, zones, notes)
     opening = head.decode(json.detect_encoding(head), "ignore").lstrip()[:1]
     if opening in ("{", "[", "\x1e"):

@@ -29,7 +29,9 @@ class Grid:
         """A box in the map's coordinates that holds the grid, and `pad_m` round it."""
         rows, columns = self.shape
         x, y = (np.linspace(-pad_m, cells * self.cell_m + pad_m, 5) for cells in (columns, rows))
-        return box_of(self.frame.to_file(np.stack(np.meshgrid(x, y), axis=-1)))
+        west, south, east, north = box_of(self.frame.to_file(np.stack(np.meshgrid(x, y), axis=-1)))
+        over_date_line = self.frame.geographic and east - west > 180
+        return (-180, south, 360, north) if over_date_line else (west, south, east, north)
 
     def cells(self, polygons: list[Floats]) -> list[Floats]:
         """Polygons in the map's coordinates, in cells from the grid's corner."""

@@ -121,7 +121,8 @@ def _guess_unit(column: str, values: Floats, storeys: Floats, in_feet: bool, not
             "confirm this, or --height-unit m"
         )
         return "ft"
-    doubt_metres(values, quoted(column), notes, in_feet)
+    if not (len(per_storey) >= 5 and 2 < np.median(per_storey) < 6):
+        doubt_metres(values, quoted(column), notes, in_feet)
     return "m"
 
 

@@ -30,6 +30,8 @@ Info = dict[str, Any]
 def read_layers(paths: list[Path], column: str | None, zones: bool, notes: list[str]) -> Layer:
     """The buildings among the files' layers, or the no-fly zones."""
     with _gdal() as pyogrio:
+        if any(pyogrio.util.vsi_path(str(path)) != str(path) for path in paths):
+            raise InputError("a '!' or a final '.zip' makes its path look like an archive's; rename it")
         infos = [
             pyogrio.read_info(path, layer=name, force_total_bounds=True) | {"path": path}
             for path in paths
@@ -104,11 +106,13 @@ def _shapes(info: Info, window: Box | None, notes: list[str]) -> Iterator[Shape]
 @contextmanager
 def _gdal() -> Iterator[Any]:
     with needs_extra("maps"):
-        import pyogrio
+        import pyogrio.util
         from pyogrio.errors import DataLayerError, DataSourceError
     try:
         with warnings.catch_warnings(action="ignore"):  # of suffixes and M values, which do not matter here
             yield pyogrio
+    except InputError:
+        raise
     except (DataLayerError, DataSourceError, ValueError) as error:
         raise InputError(f"it is damaged or cut short ({str(error).partition(';')[0]})") from None
 

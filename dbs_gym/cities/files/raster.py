@@ -56,10 +56,8 @@ def _read(image: Any, request: Request) -> tuple[Grid, NDArray[np.float32], str]
     refuse_miss(grid, bounds)
 
     values, on_map = _sampled(image, band, grid)
-    rows, columns = (index[::7] for index in np.nonzero(on_map[::3, ::3]))
-    if not on_map.all():
-        mapped = np.column_stack([columns, rows]) * 3 * grid.cell_m
-        note_uncovered(grid, grid.frame.to_file(mapped), request.notes)
+    row_ends = np.argwhere(np.diff(on_map, axis=1, prepend=False, append=False))[:, ::-1]
+    note_uncovered(grid, grid.frame.to_file(row_ends * grid.cell_m), request.notes)
     unit = request.unit or unit_in(f"_{image.units[band - 1]}".replace("foot", "feet"))
     values = (values * image.scales[band - 1] + image.offsets[band - 1]) * UNITS_M[unit or "m"]
     values[~((values > -500) & (values < 9000))] = (

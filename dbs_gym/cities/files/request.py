@@ -1,16 +1,17 @@
 """What the caller asked for, and what there is to tell them."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from dbs_gym.base.checks import Floats, number
-from dbs_gym.base.frame import Frame, named_frame
+from dbs_gym.base.frame import Frame, as_lonlat, named_frame
 from dbs_gym.base.limits import MAX_EXTENT_M
 from dbs_gym.cities.files.columns import UNITS_M
-from dbs_gym.cities.files.grid import Grid, grid_around, spelt, system
-from dbs_gym.cities.files.shapes import Box, meet
+from dbs_gym.cities.files.grid import Grid, grid_around, system
+from dbs_gym.cities.files.shapes import Box, corners, meet
 from dbs_gym.errors import InputError, unknown
 
 EDGE_M = 30.0
@@ -60,11 +61,23 @@ class Request:
 
 def refuse_miss(grid: Grid, bounds: Box) -> None:
     """Stop if the map is of another place than the crowd."""
-    if not meet(window := grid.window(), bounds):
-        raise InputError(
-            f"the buildings miss the crowd: in {system(grid.frame)}, they lie at {spelt(bounds)}, and the "
-            f"crowd at {spelt(window)}; get a map of that place, or check --crs and --columns"
-        )
+    from pyproj import Geod
+
+    if meet(grid.window(), bounds):
+        return
+    frame, middle = grid.frame, corners(bounds).mean(axis=0)
+    crowd = np.array(grid.shape[::-1]) * grid.cell_m / 2
+    if frame.crs is None:
+        crowd = frame.to_file(crowd)
+        apart_m, axes = math.dist(middle, crowd), "x, y"
+    else:
+        middle, crowd = as_lonlat(middle, frame.crs), frame.to_lonlat(crowd)
+        apart_m, axes = Geod(ellps="WGS84").inv(*middle, *crowd)[2], "longitude, latitude"
+    raise InputError(
+        f"the buildings miss the crowd: they lie round ({middle[0]:.7g}, {middle[1]:.7g}) and the crowd "
+        f"round ({crowd[0]:.7g}, {crowd[1]:.7g}) in {axes}, {apart_m / 1e3:,.1f} km apart; get a map of the "
+        "crowd's place, or check --crs and --columns"
+    )
 
 
 def note_uncovered(grid: Grid, mapped: Floats, notes: list[str]) -> None:
