@@ -30,10 +30,17 @@ def test_a_large_map_is_cut_to_the_crowd(mapped, own):
 
 
 def test_a_map_that_is_too_large_is_not_read_to_its_end(monkeypatch):
-    monkeypatch.setattr("dbs_gym.cities.files.footprints._BATCH", 3)
+    monkeypatch.setattr("dbs_gym.cities.files.footprints._FIRST_CHECK", 3)
     far = [feature(ring(x, x, x + 10, x + 10), height=9) for x in (6000, 50_000)]
-    with pytest.raises(InputError, match="6,010 x 6,010 m"):
+    with pytest.raises(InputError, match="50,010 x 50,010 m"):
         City.read(geojson([*town(), *far]))
+    among_parks = [
+        feature(ring(0, 0, 9, 9), building="yes"),
+        town()[0],
+        feature(ring(0, 0, 6000, 6000), building="yes"),
+    ]
+    with pytest.raises(InputError, match="first 2 buildings alone, 6,000 x 6,000 m"):
+        City.read(geojson([*among_parks, *far]))
 
 
 def test_a_large_layer_is_read_in_batches(monkeypatch):

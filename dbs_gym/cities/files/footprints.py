@@ -21,7 +21,7 @@ from dbs_gym.errors import InputError
 MAX_SHAPES = 500_000
 CONTEXT_M = 300.0
 """Buildings this far beyond the grid still show that the map goes on, across a park or a river."""
-_BATCH = 20_000
+_FIRST_CHECK = 2_000
 
 
 def read_footprints(layer: Layer, request: Request) -> tuple[Grid, NDArray[np.float32], str]:
@@ -76,14 +76,28 @@ def _collect(layer: Layer, frame: Frame, grid: Grid | None, cell_m: float) -> li
     """The shapes near the grid, or all. A map that is too large is refused as soon as that shows."""
     window = grid.window(CONTEXT_M) if grid else None
     shapes: list[Shape] = []
+    next_check = _FIRST_CHECK
     for shape in layer.shapes(window):
         if window is None or meet(shape.box, window):
             shapes.append(shape)
             if len(shapes) > MAX_SHAPES:
                 raise InputError(f"it has more than the limit of {MAX_SHAPES:,} shapes; take a part of it")
-            if grid is None and len(shapes) % _BATCH == 0:
-                grid_over(np.array([s.box for s in _only_buildings(shapes)]).reshape(-1, 2), frame, cell_m)
+            if grid is None and len(shapes) == next_check:
+                _check_extent(shapes, layer, frame, cell_m)
+                next_check *= 2
     return shapes
+
+
+def _check_extent(first: list[Shape], layer: Layer, frame: Frame, cell_m: float) -> None:
+    """Judge by the layer's bounds if it holds only buildings, and else by those that have been read."""
+    buildings = _only_buildings(first)
+    if layer.bounds and len(buildings) == len(first):
+        grid_over(corners(layer.bounds), frame, cell_m)
+    elif buildings:
+        try:
+            grid_over(np.reshape([shape.box for shape in buildings], (-1, 2)), frame, cell_m)
+        except InputError as error:
+            raise InputError(f"for its first {len(buildings):,} buildings alone, {error}") from None
 
 
 def _only_buildings(shapes: list[Shape]) -> list[Shape]:

@@ -111,8 +111,9 @@ def _choose(
 
 def _guess_unit(column: str, values: Floats, storeys: Floats, in_feet: bool, notes: list[str]) -> str:
     per_storey = (values / storeys)[np.isfinite(storeys)]
-    if len(per_storey) >= 5:
-        feet, why = 8 < np.median(per_storey) < 20, f"a storey is about {np.median(per_storey):.0f} of them"
+    storey = float(np.median(per_storey)) if len(per_storey) >= 5 else 0.0
+    if storey:
+        feet, why = 8 < storey < 20, f"a storey is about {storey:.0f} of them"
     else:
         feet, why = columns.plain(column).startswith("heightroo"), "New York's column of that name is in feet"
     if feet:
@@ -121,7 +122,7 @@ def _guess_unit(column: str, values: Floats, storeys: Floats, in_feet: bool, not
             "confirm this, or --height-unit m"
         )
         return "ft"
-    if not (len(per_storey) >= 5 and 2 < np.median(per_storey) < 6):
+    if not 2 < storey < 6:
         doubt_metres(values, quoted(column), notes, in_feet)
     return "m"
 

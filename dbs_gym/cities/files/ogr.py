@@ -79,11 +79,7 @@ def _shapes(info: Info, window: Box | None, notes: list[str]) -> Iterator[Shape]
 
     broken = 0
     for start in itertools.count(0, _BATCH):
-        with _gdal() as pyogrio:
-            meta, _, binary, columns = pyogrio.raw.read(
-                info["path"], layer=info["layer_name"], bbox=window, skip_features=start, max_features=_BATCH,
-                datetime_as_string=True,
-            )  # fmt: skip
+        meta, _, binary, columns = _batch(info, window, start)
         for row, geometry in enumerate(shapely.from_wkb(binary, on_invalid="ignore")):
             polygons = [
                 [shapely.get_coordinates(ring, include_z=True) for ring in rings]
@@ -101,6 +97,15 @@ def _shapes(info: Info, window: Box | None, notes: list[str]) -> Iterator[Shape]
             yield Shape(edges, tags, polygons[0][0][:, 2].min())
         if len(binary) < _BATCH:
             return note_broken(broken, notes)
+
+
+def _batch(info: Info, window: Box | None, start: int) -> Any:
+    options = {"layer": info["layer_name"], "bbox": window, "skip_features": start, "max_features": _BATCH}
+    with _gdal() as pyogrio:
+        try:
+            return pyogrio.raw.read(info["path"], datetime_as_string=True, **options)
+        except UnicodeError:  # a Shapefile's .cpg is often wrong, and only names can suffer
+            return pyogrio.raw.read(info["path"], datetime_as_string=True, encoding="ISO-8859-1", **options)
 
 
 @contextmanager

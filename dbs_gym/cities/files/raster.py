@@ -70,7 +70,7 @@ def _read(image: Any, request: Request) -> tuple[Grid, NDArray[np.float32], str]
     if not roofs.any():
         request.notes.append("no building stands on this part of it, so all the ground is open")
     elif unit is None:
-        doubt_metres(roofs[roofs > 0], f"band {band}", request.notes, in_feet(grid.frame))
+        doubt_metres(roofs[roofs > 0].astype(float), f"band {band}", request.notes, in_feet(grid.frame))
     said = (
         f"{image.width:,} x {image.height:,} pixels in {system(grid.frame)}; band {band} as {kind} in "
         f"{'feet' if unit == 'ft' else 'metres'}"

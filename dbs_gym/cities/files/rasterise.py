@@ -32,7 +32,7 @@ def inside(edges: Floats, shape: tuple[int, int]) -> Patch:
 def crossed(edges: Floats, shape: tuple[int, int]) -> tuple[Ints, Ints]:
     """The rows and columns of the cells that edges pass through. Running along a cell's side is not that."""
     start, step = edges[:, 0], edges[:, 1] - edges[:, 0]
-    everyone = np.arange(len(edges))
+    everyone: Ints = np.arange(len(edges))
     owners, shares = [everyone, everyone], [np.zeros(len(edges)), np.ones(len(edges))]
     for axis, size in enumerate(shape[::-1]):
         low, high = np.ceil(np.sort(edges[..., axis], axis=1)).clip(0, size + 1).T
