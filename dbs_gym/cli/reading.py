@@ -7,12 +7,16 @@ from typing import Any
 
 import click
 
+from dbs_gym.crowds.files.options import UNITS
 from dbs_gym.errors import InputError
 
 READING_OPTIONS = (
     click.option("--columns", metavar="X,Y[,TIME,ID]", help="The file's columns, by name or number."),
     click.option("--crs", help="The file's coordinate system, such as EPSG:4326, or 'metres'."),
     click.option("--count-column", metavar="NAME", help="The column that says how many people a row is."),
+    click.option("--fps", type=float, help="Frames a second, where the file's times are frames or steps."),
+    click.option("--unit", type=click.Choice(UNITS), help="Of x and y.  [default: the header's, or m]"),
+    click.option("--crop", metavar="W,S,E,N", help="Keep only this box, in the file's coordinates."),
 )
 
 

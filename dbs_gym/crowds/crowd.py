@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats
+from dbs_gym.base.checks import Floats, number, positions, user_positions
 from dbs_gym.base.frame import Frame
 from dbs_gym.base.limits import MAX_EXTENT_M, check_size
 from dbs_gym.crowds.tracks import Tracks
@@ -33,9 +33,25 @@ class Crowd:
     """How the file spells the times of its tracks."""
 
     def __post_init__(self) -> None:
-        users = np.array(self.users, dtype=np.float64, order="C")
+        users = np.array(user_positions(self.users), order="C")
         users.flags.writeable = False
         object.__setattr__(self, "users", users)
+        object.__setattr__(self, "area", _checked_area(self.area))
+        if self.tracks is not None:
+            positions("the tracks' positions", self.tracks.positions, 2)
+
+    @property
+    def fixes(self) -> Floats:
+        """Every position at which someone is seen, (n, 2)."""
+        return self.users if self.tracks is None else self.tracks.positions
+
+    @property
+    def middle(self) -> tuple[float, float]:
+        """The middle of the area or, along a side that was padded to 100 m, of the people."""
+        low, high = self.fixes.min(axis=0), self.fixes.max(axis=0)
+        by_hand = self.frame == Frame() and self.name == Crowd.name and low.any()  # then nothing was padded
+        x, y = np.where(np.equal(self.area, MIN_SIDE_M) & (not by_hand), low + high, self.area) / 2
+        return float(x), float(y)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copied or unpickled array is writeable again unless it passes through the constructor.
@@ -55,6 +71,14 @@ class Crowd:
             f"{self.name}: {problem}; the recording runs from {clock.spell(tracks.start_s)} to "
             f"{clock.spell(tracks.end_s)}, and is busiest --at {clock.spell(tracks.busiest_s())}"
         )
+
+
+def _checked_area(area: Any) -> tuple[float, float]:
+    try:
+        width, height = area
+    except (TypeError, ValueError):
+        raise InputError(f"area must be (width, height), not {area!r}") from None
+    return number("area width", width, 1, MAX_EXTENT_M), number("area height", height, 1, MAX_EXTENT_M)
 
 
 def from_points(points: ArrayLike) -> Crowd:

@@ -18,6 +18,8 @@ FORMAT_VERSION = 1
 SUFFIXES = (".geojson", ".json", ".csv")
 DRONE_FIELDS = ("altitude_m", "radius_m", "n_served")
 DISC_CORNERS = 128
+DISC_MARGIN_M = 0.01
+"""Planners put users right on the circle, and a polygon's sides bend a little on a map."""
 
 Json = dict[str, Any]
 
@@ -84,7 +86,9 @@ def _point(station: Json, frame: Frame) -> Json:
 
 def _disc(drone: Json, frame: Frame) -> Json:
     angles = np.linspace(0, 2 * np.pi, DISC_CORNERS, endpoint=False)
-    circle = drone["radius_m"] * np.column_stack([np.cos(angles), np.sin(angles)])
+    # The sides touch the circle from outside, so that the polygon holds all that the disc does.
+    corner_m = (drone["radius_m"] + DISC_MARGIN_M) / np.cos(np.pi / DISC_CORNERS)
+    circle = corner_m * np.column_stack([np.cos(angles), np.sin(angles)])
     corners = frame.to_local([drone["x"], drone["y"]]) + circle
     ring = _closed(corners)
     rings = [frame.to_file(ring)] if frame.crs is None else _cut_at_antimeridian(frame.to_lonlat(ring))

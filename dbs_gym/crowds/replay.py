@@ -38,4 +38,5 @@ class Replay:
 
     def _look(self) -> None:
         users, present = self.tracks.at(self.time_s, self.people)
+        users[~present] = 0  # an absent person's nearest fix would tell where they will arrive
         self.users, self.present = np.ascontiguousarray(users), np.ascontiguousarray(present)

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,22 @@ from dbs_gym.base.checks import Floats, user_positions, whole
 from dbs_gym.base.limits import check_size
 from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd, from_points
-from dbs_gym.crowds.files import read
+from dbs_gym.crowds.files import doubts, read
+from dbs_gym.crowds.files.formats.memory import has_columns
+from dbs_gym.crowds.files.options import Options
+from dbs_gym.crowds.files.reader import read_with
 from dbs_gym.crowds.generators import GENERATORS, draw_crowd
 from dbs_gym.crowds.replay import Replay
 from dbs_gym.crowds.standing import Draw, Standing
 from dbs_gym.crowds.tracks import Tracks
 from dbs_gym.crowds.walking import Walking
-from dbs_gym.errors import InputError
+from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.scenario import Pair, Scenario, check_inside, checked_scenario
 
 DEFAULT_USERS = 500
 
 CrowdLike = PathLike | Crowd | Draw | ArrayLike
-"""A generator's name, a file, what `read` returned, a function that draws users, or their positions."""
+"""A generator's name, a file, a DataFrame, what `read` returned, a function that draws users, or an array."""
 
 
 @dataclass(frozen=True)
@@ -77,13 +81,20 @@ def open_source(crowd: CrowdLike, n_users: int | None, scenario: Scenario | None
 
 
 def situate(crowd: Any, scenario: Scenario | None) -> tuple[Crowd, Scenario]:
-    """Known positions, and a scenario that they lie in: the given one, or one that fits them."""
+    """Known positions, and a scenario that they lie in: the given one, or one that fits them.
+
+    Plain metres in memory are already those of a given scenario, while a file's are shifted to (0, 0).
+    """
     if isinstance(crowd, str | os.PathLike):
         crowd = read_named(crowd)
+    elif has_columns(crowd):
+        crowd = read_with(crowd, Options(area=None if scenario is None else checked_scenario(scenario).area))
     elif not isinstance(crowd, Crowd):
         users = user_positions(crowd)
         check_size(len(users), 0)
         crowd = from_points(users) if scenario is None else Crowd(users, checked_scenario(scenario).area)
+        for doubt in doubts.of_array(users):
+            warnings.warn(doubt, DBSWarning, stacklevel=3)
     scenario = fitted_scenario(crowd) if scenario is None else checked_scenario(scenario)
     check_inside("users", crowd.users, scenario)
     return crowd, scenario
@@ -97,8 +108,8 @@ def read_named(name: PathLike, **options: Any) -> Crowd:
 
 
 def fitted_scenario(crowd: Crowd) -> Scenario:
-    """The paper's radio over the crowd's bounding box, with the ground station at the centre."""
-    return Scenario(area=crowd.area, gbs=(crowd.area[0] / 2, crowd.area[1] / 2))
+    """The paper's radio over the crowd's bounding box, with the ground station at its middle."""
+    return Scenario(area=crowd.area, gbs=crowd.middle)
 
 
 def _sample(users: Floats, rng: Generator, n_users: int, area: Pair) -> Floats:

@@ -28,15 +28,26 @@ class Tracks:
     person: Ints
     times_s: Floats
     positions: Floats
+    leaves: Bools | None = None
+    """The fixes after which their person is absent. By default those before a gap of over `MAX_GAP_S`."""
 
     @classmethod
-    def from_fixes(cls, ids: ArrayLike, times_s: ArrayLike, positions: ArrayLike) -> "Tracks":
-        """Tracks from fixes in any order. Of a person's fixes with the same time, the last one counts."""
-        person = np.unique(ids, return_inverse=True)[1].astype(np.int64)
-        times = np.asarray(times_s, dtype=np.float64)
-        order = np.lexsort((times, person))
-        keep = order[np.append((np.diff(person[order]) != 0) | (np.diff(times[order]) != 0), True)]
-        return cls(person[keep], times[keep], np.asarray(positions, dtype=np.float64)[keep])
+    def from_fixes(
+        cls, ids: ArrayLike, times_s: ArrayLike, positions: ArrayLike, max_gap_s: float = MAX_GAP_S
+    ) -> "Tracks":
+        """Tracks from fixes in any order. Of a person's fixes with the same time, the last one counts.
+
+        A fix at NaN says that its person was elsewhere, and so absent between the fixes on either side.
+        """
+        person = np.unique(ids, return_inverse=True)[1]
+        times, points = np.asarray(times_s, dtype=np.float64), np.asarray(positions, dtype=np.float64)
+        here = ~np.isnan(points[:, 0])
+        order = np.lexsort((here, times, person))
+        order = order[np.append((np.diff(person[order]) != 0) | (np.diff(times[order]) != 0), True)]
+        leaves = np.append((np.diff(times[order]) > max_gap_s) | ~here[order][1:], True)[here[order]]
+        keep = order[here[order]]
+        person = np.unique(person[keep], return_inverse=True)[1].astype(np.int64)
+        return cls(person, times[keep], points[keep], leaves)
 
     @property
     def n_people(self) -> int:
@@ -63,7 +74,7 @@ class Tracks:
 
         since_s = now - self.times_s[before]
         gap_s = self.times_s[after] - self.times_s[before]
-        walking = (gap_s > 0) & (gap_s <= MAX_GAP_S)
+        walking = (gap_s > 0) & ~self._leaves[before]
         share = np.where(walking, since_s / np.where(walking, gap_s, 1), since_s > gap_s / 2)
         start, end = self.positions.take(before, axis=0), self.positions.take(after, axis=0)
         positions = start + share[..., None] * (end - start)
@@ -120,8 +131,12 @@ class Tracks:
         return np.searchsorted(self.person, np.arange(self.n_people + 1))
 
     @cached_property
+    def _leaves(self) -> Bools:
+        return np.append(np.diff(self.times_s) > MAX_GAP_S, True) if self.leaves is None else self.leaves
+
+    @cached_property
     def _stays(self) -> Stays:
-        arrives = np.append(True, (np.diff(self.person) != 0) | (np.diff(self.times_s) > MAX_GAP_S))
+        arrives = np.append(True, (np.diff(self.person) != 0) | self._leaves[:-1])
         arrive_s, leave_s = self.times_s[arrives], self.times_s[np.roll(arrives, -1)]
         order = np.argsort(arrive_s, kind="stable")
         return Stays(self.person[arrives][order], arrive_s[order], leave_s[order])

@@ -13,7 +13,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbs_gym.crowds.files import read, workbook
+from dbs_gym.crowds.files import read
+from dbs_gym.crowds.files.formats import archives
 from dbs_gym.errors import DBSWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -159,7 +160,7 @@ def test_bad_files_are_refused(load, content, message):
 
 
 def test_a_workbook_is_measured_before_it_is_unpacked(load, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_DOCUMENT_BYTES", 100_000)
+    monkeypatch.setattr(archives, "MAX_DOCUMENT_BYTES", 100_000)
     with zipfile.ZipFile(file := io.BytesIO(xlsx()), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(200_000))
     with pytest.raises(InputError, match="unpacked"):

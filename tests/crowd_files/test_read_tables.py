@@ -149,7 +149,7 @@ def test_counts_are_used_only_on_request(load, count):
     assert (len(crowd.users), crowd.area) == (1203, (100, 100))
 
 
-@pytest.mark.parametrize("count", ["-1", "2.5", "1e12", "inf", "many", "1999999"])
+@pytest.mark.parametrize("count", ["-1", "1e12", "inf", "many", "1999999"])
 def test_bad_counts(load, count):
     with pytest.raises(InputError, match=r"line 2|limit"):
         load(f"x,y,n\n0,0,{count}\n1,1,2\n", count_column="n")

@@ -117,7 +117,7 @@ def test_doubtful_tracks_are_warned_of(load):
     with pytest.warns(DBSWarning, match="faster"):
         load(0, 0.1)
     with pytest.warns(DBSWarning, match="no times"):
-        assert len(load(0, 1, header="frame").users) == 2
+        assert len(load(0, 1, header="k").users) == 2
 
 
 def test_interpolation_presence_and_gaps():

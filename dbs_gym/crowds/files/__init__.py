@@ -1,7 +1,8 @@
-"""Reading crowds from the files that people have.
+"""Reading crowds from the files and tables that people have.
 
-`formats` turns any file into a `table` of text, `columns` chooses from it, `values` and `times` parse
-what was chosen, `coordinates` puts it on a plane, and `reader` makes the crowd.
+`formats` and `traces` turn any source into a `table` of text, `columns` chooses from it, `values` and `times`
+parse what was chosen, `coordinates` puts it on a plane, `timing` tells tracks from a standing crowd, and
+`reader` makes the crowd, of which `doubts` may warn.
 """
 
 from dbs_gym.crowds.files.reader import read

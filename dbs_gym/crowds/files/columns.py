@@ -1,15 +1,21 @@
 """Choosing the columns that hold positions, times, ids and counts."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from dbs_gym.base.words import quoted
 from dbs_gym.crowds.files import names
 from dbs_gym.crowds.files.numbers import WKT_POINT, is_number, is_pair
-from dbs_gym.crowds.files.table import Table, quoted
+from dbs_gym.crowds.files.options import Key, Options
+from dbs_gym.crowds.files.table import Table
 from dbs_gym.errors import InputError
 
-Key = str | int
-"""A column's name, or its number from 1."""
+MAX_SUSPECTS = 5
+
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
+_TIME = rf"({_DATE}[ T])?\d\d?:\d\d(:\d\d.*)?"
+_FRACTION = r"[-+−]?\d*[.,]\d*[1-9]\d*"
 
 
 @dataclass(frozen=True)
@@ -28,23 +34,50 @@ class Columns:
     """A column of dates beside the column of times."""
     id: int | None = None
     count: int | None = None
+    suspects: tuple[int, ...] = ()
+    """Columns that may hold ids, though their names do not say so."""
 
     @property
     def used(self) -> list[int]:
-        tracked = (self.time, self.date) if self.id is not None else ()
-        return [c for c in (self.x, self.y, self.id, self.count, *tracked) if c is not None]
+        chosen = self.x, self.y, self.id, self.count, self.time, self.date, *self.suspects
+        return [column for column in chosen if column is not None]
+
+    @property
+    def swapped(self) -> str:
+        """The value of --columns that has x and y the other way round, and keeps any tracks."""
+        tracked = () if self.time is None or self.id is None else (self.time, self.id)
+        return ",".join(str(column + 1) for column in (self.y, self.x, *tracked))
 
 
-def choose(table: Table, given: str | Sequence[Key] | None, count: Key | None, planar: bool) -> Columns:
-    """The columns that were `given`, or else the likeliest. `planar` prefers x, y to longitude, latitude."""
-    if given is None:
-        columns = _guess_position(table, planar)
-        columns = replace(columns, time=names.time_column(table.names), id=names.id_column(table.names))
+def choose(table: Table, options: Options) -> Columns:
+    """The columns that the user gave, or else the likeliest."""
+    if options.columns is None:
+        time, person = names.time_column(table.names), table.ids or names.id_column(table.names)
+        time = next(iter(_spelt(table, _TIME)), None) if time is None else time
+        columns = replace(_guess_position(table, options.planar, time, person), time=time, id=person)
     else:
-        columns = _as_given(table, given)
-    if (date := names.date_column(table.names)) != columns.time and columns.time is not None:
+        columns = _as_given(table, options.columns)
+    date = names.date_column(table.names) if any(table.names) else next(iter(_spelt(table, _DATE)), None)
+    if columns.time not in (None, date):
         columns = replace(columns, date=date)
-    return columns if count is None else replace(columns, count=_find(table, count, "--count-column"))
+    if options.count_column is not None:
+        return replace(columns, count=_find(table, options.count_column, "--count-column"))
+    return replace(columns, suspects=_suspects(table, columns)) if options.columns is None else columns
+
+
+def _spelt(table: Table, pattern: str) -> list[int]:
+    """The columns in which some of the first cells match."""
+    columns, match = range(min(len(table.names), 200)), re.compile(pattern).fullmatch
+    return [i for i in columns if any(match(row[i].strip()[:100]) for row in table.sample)]
+
+
+def _suspects(table: Table, columns: Columns) -> tuple[int, ...]:
+    ids = [] if columns.id is None else [row[columns.id] for row in table.sample]
+    if columns.time is None or len(set(ids)) < len(ids):
+        return ()
+    taken = {*columns.used, *_spelt(table, _FRACTION)}
+    others = [i for i in range(min(len(table.names), 200)) if i not in taken]
+    return tuple(sorted(others, key=lambda i: not names.may_be_id(table.names[i]))[:MAX_SUSPECTS])
 
 
 def _as_given(table: Table, given: str | Sequence[Key]) -> Columns:
@@ -84,8 +117,8 @@ def _find(table: Table, key: Key, flag: str) -> int:
     raise InputError(f"{flag} asks for {quoted(text)}, but the columns are {table.listing()}")
 
 
-def _guess_position(table: Table, planar: bool) -> Columns:
-    if table.crs is not None:
+def _guess_position(table: Table, planar: bool, time: int | None, person: int | None) -> Columns:
+    if table.crs is not None or table.placed:
         return Columns(0, 1)
     named = names.axes(table.names, geographic_first=not planar)
     everything = range(min(len(table.names), 2000))
@@ -93,26 +126,34 @@ def _guess_position(table: Table, planar: bool) -> Columns:
     if len(named) == 1:
         return Columns(*named[0])
     if named:
-        options = [f"{table.names[x]},{table.names[y]}" for x, y, _ in named[:5]]
-        if len(set(options)) < len(options):
-            options = [f"{x + 1},{y + 1}" for x, y, _ in named[:5]]
-        choices = " or ".join(f"--columns {quoted(option)}" for option in options)
+        tracked = () if time is None or person is None else (time, person)
+        choices = " or ".join(f"--columns {_spell(table, x, y, *tracked)}" for x, y, _ in named[:5])
         raise InputError(f"several pairs of columns could be the positions; choose with {choices}")
     if len(pairs) == 1:
         return _pair_column(table, pairs[0])
     if any(table.names):
         raise InputError(
             f"cannot tell which of the columns {table.listing()} hold positions; call them x and y or "
-            "longitude and latitude, or name them with --columns X,Y"
+            "longitude and latitude, or name them with --columns X,Y or X,Y,TIME,ID"
         )
     numeric = [i for i in everything if is_number(table.example(i))] if len(everything) > 2 else [*everything]
+    if len(numeric) > 2 and time is not None:  # beside a clock, whole numbers are ids and the like
+        numeric = [i for i in _spelt(table, _FRACTION) if i in numeric]
     if len(numeric) != 2:
         first = quoted(", ".join(table.sample[0] if table.sample else []))
         raise InputError(
-            f"it has no header, and {len(numeric)} columns of numbers ({first}); "
-            "number the ones to read, as in --columns 1,2 (X,Y or X,Y,TIME,ID)"
+            f"it has no header, and its {len(table.names)} columns ({first}) do not show which is which; "
+            "give their numbers, from 1, as --columns X,Y or as --columns X,Y,TIME,ID"
         )
     return Columns(numeric[0], numeric[1], ordered=False)
+
+
+def _spell(table: Table, *columns: int) -> str:
+    """A value for --columns: names where they are plain, and otherwise numbers."""
+    chosen = [table.names[column] for column in columns]
+    if all(re.fullmatch(r"[^\W\d][\w ()/.-]{0,40}", n) and table.names.count(n) == 1 for n in chosen):
+        return repr(",".join(chosen))
+    return ",".join(str(column + 1) for column in columns)
 
 
 def _holds_positions(table: Table, column: int) -> bool:

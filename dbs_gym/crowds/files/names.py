@@ -14,7 +14,7 @@ def words(name: str) -> list[str]:
 
 
 def _vocabulary(text: str) -> frozenset[str]:
-    return frozenset(words(text))
+    return frozenset(word for token in text.split() for word in words(token))
 
 
 LONGITUDE = _vocabulary("lon lng long longitude longitud longitudine länge längengrad долгота 经度 経度 경도")
@@ -23,13 +23,14 @@ X = _vocabulary("x east easting eastings rechtswert xcoord xpos posx")
 Y = _vocabulary("y north northing northings hochwert ycoord ypos posy")
 PAIR = _vocabulary("location position coordinates coords coordinate geo gps point geopoint geolocation xy")
 DEGREES = _vocabulary("deg degree degrees dd")
+PIXELS = _vocabulary("px pixel pixels")
 LENGTHS_M = {
     word: metres
     for spellings, metres in (
         ("m metres meters metre meter", 1.0),
         ("km kilometres kilometers", 1e3),
-        ("cm", 1e-2),
-        ("mm", 1e-3),
+        ("cm centimetres centimeters", 1e-2),
+        ("mm millimetres millimeters", 1e-3),
         ("ft feet foot", 0.3048),
         ("yd yards", 0.9144),
         ("mi miles", 1609.344),
@@ -53,13 +54,24 @@ DATE = _vocabulary("date day datum fecha 日期")
 PERSON = _vocabulary(
     "user person device track trajectory traj pedestrian ped agent subject participant visitor "
     "attendee individual phone mobile ue mac imei imsi tag badge wristband ticket tracker runner object "
-    "customer client node session trip vehicle"
+    "customer client node session trip vehicle pers veh mmsi"
 )
+MOVER = _vocabulary("taxi cab car bus bike scooter driver rider walker player animal")
+"""These name a person only together with an id: a bare `car` may say who has one."""
+FRAME = _vocabulary("frame fr")
+STEP = _vocabulary("step timestep tick iteration slot timeslot")
 ID = _vocabulary("id uid uuid pid identifier")
 
 _POSITION_FILLER = PAIR | DEGREES | set(LENGTHS_M) | _vocabulary("pos coord decimal wgs 84 utm in e n")
+_NOT_POSITION = _vocabulary(
+    "velocity vel speed acceleration accel acc jerk force gyro error err accuracy sigma std sd var variance "
+    "delta diff dir direction size span"
+)
+_NOT_TIME = _vocabulary("zone offset travel dwell wait headway duration")
+_COUNTER_FILLER = _vocabulary("id no nr num number index idx sim")
 _TIME_FILLER = set(DURATIONS_S) | DATE | _vocabulary("stamp unix gps local elapsed iso in")
 _ID_FILLER = _vocabulary("no nr num number name hash hashed anon anonymous address local unique")
+_SCALE = re.compile(r"(?:(?<=[a-z])E|[_ ]1?[eE]|(?<=ude|lat|lon|lng)e)([5-7])$")
 
 
 class Axes(NamedTuple):
@@ -70,7 +82,8 @@ class Axes(NamedTuple):
 
 def axes(names: Sequence[str], geographic_first: bool = True) -> list[Axes]:
     """The pairs of columns that are likeliest, by their names, to be positions. Several is a tie."""
-    split = [_unglued(words(name)) for name in names[:2000]]
+    split = [_unglued(words(_SCALE.sub("", name))) for name in names[:2000]]
+    split = [[] if _NOT_POSITION.intersection(w) else w for w in split]
     ranked: dict[tuple[bool, bool, bool], list[Axes]] = {}
     for x_words, y_words, geographic in ((LONGITUDE, LATITUDE, True), (X, Y, False)):
         xs, ys = _qualifiers(split, x_words, y_words), _qualifiers(split, y_words, x_words)
@@ -89,15 +102,24 @@ def latitude_first(name: str) -> bool | None:
 
 
 def time_column(names: Sequence[str]) -> int | None:
-    """The column that is likeliest to hold times: `timestamp`, else `pickup_datetime`, else `date`."""
+    """The column that is likeliest to hold times: `timestamp`, else `pickup_datetime`, `frame` or `date`."""
     split = [set(words(name)) for name in names]
     return _first(
         [bool(w & TIME) and w <= TIME | _TIME_FILLER for w in split],
-        [bool(w & TIME) and not w & {"zone", "offset", "travel", "dwell", "wait"} for w in split],
+        [bool(w & TIME) and not w & _NOT_TIME for w in split],
         [w <= {"second", "seconds", "elapsed"} and bool(w) for w in split],
-        [w in ({"recorded", "at"}, {"created", "at"}, {"seen", "at"}) for w in split],
+        ["at" in w and len(w) == 2 and any(word.endswith(("ed", "seen")) for word in w) for w in split],
+        [bool(counter(name)) for name in names],
         [bool(w & DATE) for w in split],
     )
+
+
+def counter(name: str) -> str | None:
+    """Whether a column of times counts in "frame"s or in "step"s."""
+    split = _id_words(name) - _COUNTER_FILLER
+    if split and split <= FRAME:
+        return "frame"
+    return "step" if split and (split <= STEP or split in ({"time", "step"}, {"time", "slot"})) else None
 
 
 def date_column(names: Sequence[str]) -> int | None:
@@ -107,23 +129,40 @@ def date_column(names: Sequence[str]) -> int | None:
 
 def id_column(names: Sequence[str]) -> int | None:
     """The column that tells people apart. Not every `..._id` does: a `VendorID` or a `zone_id` is shared."""
-    split = [set(words(re.sub(r"(?i)(?<=[a-z]{2})(?<!uu)id$", " id", name.strip()))) for name in names]
+    split = [_id_words(name) for name in names]
+    # A bare OBJECTID numbers the rows of a GIS export, so it ranks last. A person outranks their trip.
+    first, second = PERSON - {"object", "client", "node", "session", "trip", "vehicle"}, PERSON | MOVER
     return _first(
-        # A bare OBJECTID numbers the rows of a GIS export, so it ranks last.
-        [bool(w & PERSON - {"object"}) and bool(w & ID) and w <= PERSON | ID | _ID_FILLER for w in split],
+        [bool(w & first) and bool(w & ID) and w <= second | ID | _ID_FILLER for w in split],
         [
             bool(w & {"user", "person", "pedestrian", "participant"}) and w <= PERSON | _ID_FILLER
             for w in split
         ],
+        [bool(w & second - {"object"}) and bool(w & ID) and w <= second | ID | _ID_FILLER for w in split],
         [bool(w & ID) and w <= ID | _ID_FILLER for w in split],
         [bool(w & PERSON) and w <= PERSON | ID | _ID_FILLER for w in split],
     )
+
+
+def may_be_id(name: str) -> bool:
+    """Whether a column tells something apart, be it people or zones."""
+    return not name or bool(_id_words(name) & (ID | PERSON | MOVER | {"name", "label"}))
+
+
+def scale(name: str) -> float:
+    """What degrees were multiplied by to make whole numbers, as in `latitudeE7`."""
+    found = _SCALE.search(name)
+    return 10.0 ** int(found[1]) if found else 1.0
 
 
 def unit(name: str, units: dict[str, float]) -> float | None:
     """The size of the unit with which a name ends, as in `x (km)` or `time_ms`."""
     split = words(name)
     return units.get(split[-1]) if split else None
+
+
+def _id_words(name: str) -> set[str]:
+    return set(words(re.sub(r"(?i)(?<=[a-z]{2})(?<!uu)id$", " id", name.strip())))
 
 
 def _unglued(split: list[str]) -> list[str]:

@@ -1,100 +1,149 @@
-"""From a file to a crowd."""
+"""From a file, or a table in memory, to a crowd."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from dbs_gym.base.checks import Bools, Floats, Ints
+from dbs_gym.base.checks import Bools, Floats
 from dbs_gym.base.frame import WGS84, Frame
 from dbs_gym.base.limits import check_size
-from dbs_gym.base.storage import PathLike
+from dbs_gym.base.words import counted
 from dbs_gym.crowds.crowd import Crowd, boxed, present_at
-from dbs_gym.crowds.files import coordinates, values
-from dbs_gym.crowds.files.columns import Columns, Key, choose
+from dbs_gym.crowds.files import coordinates, doubts, extent, values
+from dbs_gym.crowds.files.columns import Columns, choose
 from dbs_gym.crowds.files.formats import open_table
-from dbs_gym.crowds.files.numbers import is_missing
-from dbs_gym.crowds.files.table import Cells, collect, counted
-from dbs_gym.crowds.files.times import Clock, read_times
+from dbs_gym.crowds.files.formats.memory import table_of
+from dbs_gym.crowds.files.options import Key, Options, checked_options
+from dbs_gym.crowds.files.table import Cells, collect
+from dbs_gym.crowds.files.timing import Timing, find_timing
 from dbs_gym.crowds.tracks import Tracks
 from dbs_gym.errors import DBSWarning, InputError
 
-MAX_SPEED_M_S = 100.0
-"""Faster than this, an id is probably not one person."""
-
 
 def read(
-    path: PathLike,
+    path: Any,
     *,
     columns: str | Sequence[Key] | None = None,
     crs: object = None,
     count_column: Key | None = None,
+    fps: float | None = None,
+    unit: str | None = None,
+    crop: str | Sequence[float] | None = None,
 ) -> Crowd:
-    """Read a crowd from delimited text, .xlsx, GeoJSON, GPX or .npy, and say on stderr what was read.
+    """Read a crowd, and say on stderr what was read. `docs/crowds.md` lists the formats.
 
     Args:
-        columns: "X,Y" for a standing crowd or "X,Y,TIME,ID" for tracks, as names or as numbers from 1.
-            By default they are found by their names.
+        path: A file, a DataFrame, a GeoDataFrame or an array. A bare array is in metres.
+        columns: "X,Y" for a standing crowd, "X,Y,TIME,ID" for tracks or "X,Y,TIME" for one person's, as
+            names or as numbers from 1. By default they are found by their names.
         crs: Anything that pyproj knows, or "metres" for a plain plane. By default the file, the columns'
             names or the values tell degrees from metres.
         count_column: The column that says how many people a row stands for. By default a row is one.
+        fps: Frames a second, where the times are numbers of frames or steps. By default the header's.
+        unit: Of x and y on a plain plane: "m", "cm", "mm", "km" or "ft". By default the header's, or metres.
+        crop: West, south, east and north of the part to keep, in the file's coordinates.
 
     Raises:
         InputError: For anything that cannot be read with confidence.
     """
-    file = Path(path)
+    return read_with(path, checked_options(columns, crs, count_column, fps, unit, crop))
+
+
+def read_with(source: Any, options: Options) -> Crowd:
+    """`read`, with its options checked already."""
+    file = Path(source) if isinstance(source, str | os.PathLike) else None
+    name = file.name if file else f"the {type(source).__name__}"
+    whole_name = source if file else name
     try:
-        frame = None if crs is None else coordinates.named_frame(crs)
-        with open_table(file) as table:
-            chosen = choose(table, columns, count_column, planar=frame is not None and not frame.geographic)
-            cells = collect(table, chosen.used)
-        crowd, description = _crowd(cells, chosen, frame)
+        with open_table(file) if file else nullcontext(table_of(source)) as table:
+            columns = choose(table, options)
+            cells = collect(table, columns.used)
+        crowd, description = _crowd(cells, columns, options)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{whole_name}: {error}") from None
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        raise InputError(f"cannot read {whole_name}: {error.strerror or error}") from None
     except UnicodeError as error:
-        raise InputError(f"{path}: its text is damaged or cut short ({error}); save it as UTF-8") from None
-    print(f"Read {file.name}: {description}", file=sys.stderr)
-    for note in table.notes:
-        warnings.warn(f"{file.name}: {note}", DBSWarning, stacklevel=2)
-    return replace(crowd, name=file.name)
+        raise InputError(
+            f"{whole_name}: its text is damaged or cut short ({error}); save it as UTF-8"
+        ) from None
+    print(f"Read {name}: {description}", file=sys.stderr)
+    for note in table.notes + doubts.of_crowd(crowd):
+        warnings.warn(f"{name}: {note}", DBSWarning, stacklevel=3)
+    return replace(crowd, name=name) if file else crowd
 
 
-def _crowd(cells: Cells, columns: Columns, given: Frame | None) -> tuple[Crowd, str]:
+def _crowd(cells: Cells, columns: Columns, options: Options) -> tuple[Crowd, str]:
     """The crowd in the cells, and what to tell the user of it."""
-    points = values.positions(cells, columns)
-    keep = _skip(cells, np.ones(len(points), dtype=bool), np.isnan(points.sum(axis=1)), "a position")
-    frame, swap = coordinates.interpret(cells, columns, points[keep], given)
+    points = values.positions(cells, columns, options.planar)
+    known = _skip(cells, np.ones(len(points), dtype=bool), np.isnan(points.sum(axis=1)), "a position")
+    cropped = known & extent.outside(points, options.crop, columns.ordered)
+    keep = known & ~cropped
+    frame, swap = coordinates.interpret(cells, columns, points[keep], options)
     if swap:
         points, columns = points[:, ::-1], replace(columns, x=columns.y, y=columns.x)
-    frame, keep = coordinates.fit(cells, columns, points, keep, frame)
-    source = _describe_positions(cells, columns, frame, guessed=given is None)
+    frame, keep = extent.fit(cells, columns, points, keep, frame)
+    source = _describe_positions(cells, columns, frame, guessed=options.frame is None)
+    if options.crop:
+        source += f", less {counted(int(cropped.sum()), 'row')} outside the crop"
 
-    if (timing := _timing(cells, columns, keep)) is not None:
-        person, times_s, clock = timing
-        keep = _skip(cells, keep, (person < 0) | np.isnan(times_s), "an id or a time")
-        fixes, area, frame = boxed(frame.to_local(points[keep]), frame)
-        tracks = Tracks.from_fixes(person[keep], times_s[keep], fixes)
-        check_size(tracks.n_people, 0)
-        cells.table.notes += _doubts(tracks, len(fixes))
-        crowd = Crowd(present_at(tracks, tracks.busiest_s()), area, frame, tracks, clock=clock)
-        people = _describe_tracks(cells, columns, tracks, clock, len(crowd.users))
-        return crowd, f"{source}; {people}; {_extent(fixes)}"
+    metres = np.full_like(points, np.nan)
+    metres[keep] = frame.to_local(points[keep])
+    if timing := find_timing(cells, columns, options, metres, keep | cropped):
+        crowd, people = _moving(cells, timing, metres, cropped, frame, options)
+    else:
+        crowd, people = _standing(cells, columns, metres, frame, options)
+    width, height = np.ptp(crowd.fixes, axis=0)
+    return crowd, f"{source}; {people}; {width:,.0f} x {height:,.0f} m"
 
-    counts = np.ones(len(points))
+
+def _moving(
+    cells: Cells, timing: Timing, metres: Floats, cropped: Bools, frame: Frame, options: Options
+) -> tuple[Crowd, str]:
+    person, times_s, clock, by = timing
+    lacking = (person < 0) | np.isnan(times_s)
+    keep = _skip(cells, ~np.isnan(metres[:, 0]), lacking, "an id or a time")
+    metres[keep], area, frame = _boxed(metres[keep], frame, options)
+    rows = keep | (cropped & ~lacking)
+    tracks = Tracks.from_fixes(person[rows], times_s[rows], metres[rows], cells.table.max_gap_s)
+    check_size(tracks.n_people, 0)
+    cells.table.notes += doubts.of_ids(tracks, int(keep.sum()))
+    crowd = Crowd(present_at(tracks, tracks.busiest_s()), area, frame, tracks, clock=clock)
+    return crowd, (
+        f"{counted(tracks.n_people, 'track')} by {by} ({clock.spelling}) from {clock.spell(tracks.start_s)} "
+        f"to {clock.spell(tracks.end_s)}, at most {counted(len(crowd.users), 'user')} at once, "
+        f"at {clock.spell(tracks.busiest_s())}"
+    )
+
+
+def _standing(
+    cells: Cells, columns: Columns, metres: Floats, frame: Frame, options: Options
+) -> tuple[Crowd, str]:
+    keep, counts, how = ~np.isnan(metres[:, 0]), np.ones(len(metres)), ""
     if columns.count is not None:
         counts = values.counts(cells, columns, columns.count)
-        keep = _skip(cells, keep, np.isnan(counts), "a count") & (counts > 0)
-        source += f", counts from {cells.table.label(columns.count)}"
-    check_size(int(counts[keep].sum()), 0)
-    places, area, frame = boxed(frame.to_local(points[keep]), frame)
-    crowd = Crowd(places.repeat(counts[keep].astype(np.int64), axis=0), area, frame)
-    why = " (there are times, but no ids)" if columns.time is not None and columns.id is None else ""
-    return crowd, f"{source}; {counted(len(crowd.users), 'user')}, standing{why}; {_extent(places)}"
+        keep = _skip(cells, keep, np.isnan(counts), "a count")
+        how = f" by the counts in {cells.table.label(columns.count)}"
+    # Rounding the running total carries each row's remainder on to the next, so that no one is lost.
+    total = np.floor(np.where(keep, counts, 0).cumsum() + 0.5).astype(np.int64)
+    check_size(int(total[-1]), 0)
+    people = np.diff(total, prepend=0)
+    places, area, frame = _boxed(metres[people > 0], frame, options)
+    crowd = Crowd(places.repeat(people[people > 0], axis=0), area, frame)
+    timed = columns.time is not None and columns.id is None
+    why = " (there are times, but no ids; for tracks, pass --columns X,Y,TIME,ID)" * timed
+    return crowd, f"{counted(len(crowd.users), 'user')}{how}, standing{why}"
+
+
+def _boxed(metres: Floats, frame: Frame, options: Options) -> tuple[Floats, tuple[float, float], Frame]:
+    return (metres, options.area, frame) if options.area and frame.crs is None else boxed(metres, frame)
 
 
 def _skip(cells: Cells, keep: Bools, missing: Bools, what: str) -> Bools:
@@ -106,42 +155,6 @@ def _skip(cells: Cells, keep: Bools, missing: Bools, what: str) -> Bools:
     return keep
 
 
-def _timing(cells: Cells, columns: Columns, keep: Bools) -> tuple[Ints, Floats, Clock] | None:
-    """Each row's person and time, or None if the file is a standing crowd."""
-    if columns.id is None:
-        return None
-    person = values.people(cells, columns.id)
-    known = person[keep & (person >= 0)]
-    if len(np.unique(known)) == len(known):
-        return None
-    if columns.time is None or all(map(is_missing, cells.columns[columns.time])):
-        cells.table.notes.append(
-            f"the ids in {cells.table.label(columns.id)} repeat, but there are no times, so every row is a "
-            "user; for tracks, pass --columns X,Y,TIME,ID"
-        )
-        return None
-    times_s, clock = read_times(cells, columns.time, columns.date)
-    if len(np.unique(times_s[keep])) == 1:  # a snapshot, whose ids must be those of groups
-        return None
-    if columns.count is not None:
-        raise InputError("--count-column does not apply to tracks; for a standing crowd add --columns X,Y")
-    return person, times_s, clock
-
-
-def _doubts(tracks: Tracks, n_rows: int) -> list[str]:
-    """Signs that what was taken for tracks is a standing crowd with a column of something else."""
-    same_person = np.diff(tracks.person) == 0
-    step_m = np.linalg.norm(np.diff(tracks.positions, axis=0), axis=1)
-    too_fast = step_m[same_person] > MAX_SPEED_M_S * np.diff(tracks.times_s)[same_person]
-    signs = {
-        "most people have only one fix": np.median(np.bincount(tracks.person)) == 1,
-        "many rows repeat another's id and time": len(tracks.person) <= 0.75 * n_rows,
-        f"people often move faster than {MAX_SPEED_M_S:g} m/s": too_fast.sum() > len(too_fast) / 4,
-    }
-    fix = "check the times and ids, or read every row as a user with --columns X,Y"
-    return [f"read as tracks, but {sign}; {fix}" for sign, seen in signs.items() if seen]
-
-
 def _describe_positions(cells: Cells, columns: Columns, frame: Frame, guessed: bool) -> str:
     table = cells.table
     units = "metres" if frame.unit_m == 1 else f"units of {frame.unit_m:g} m"
@@ -151,18 +164,3 @@ def _describe_positions(cells: Cells, columns: Columns, frame: Frame, guessed: b
         units += " (by their values; --crs metres overrides this)"
     labels = ", ".join(dict.fromkeys((table.label(columns.x), table.label(columns.y))))
     return f"column{'s' * (columns.x != columns.y)} {labels} as {units}"
-
-
-def _describe_tracks(cells: Cells, columns: Columns, tracks: Tracks, clock: Clock, most: int) -> str:
-    assert columns.id is not None and columns.time is not None
-    return (
-        f"{counted(tracks.n_people, 'track')} by {cells.table.label(columns.id)} and "
-        f"{cells.table.label(columns.time)} ({clock.spelling}) from {clock.spell(tracks.start_s)} to "
-        f"{clock.spell(tracks.end_s)}, at most {counted(most, 'user')} at once, "
-        f"at {clock.spell(tracks.busiest_s())}"
-    )
-
-
-def _extent(points: Floats) -> str:
-    width, height = points.max(axis=0)
-    return f"{width:,.0f} x {height:,.0f} m"

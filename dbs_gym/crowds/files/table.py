@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dbs_gym.base.checks import Bools
 from dbs_gym.base.words import counted, quoted
+from dbs_gym.crowds.tracks import MAX_GAP_S
 from dbs_gym.errors import InputError
 
 MAX_ROWS = 5_000_000
 MAX_TEXT_BYTES = 1_000_000_000
 MAX_DOCUMENT_BYTES = 300_000_000
-"""GeoJSON, GPX and an unpacked workbook: these are held in memory whole, while delimited text streams."""
+"""JSON, XML and whatever is unpacked: most of these are held in memory whole, while plain text streams."""
+HEAD_ROWS = 200
+"""A sample has this many rows, and the header must be among them."""
 
 Row = tuple[int, list[str]]
 """A row's number in the file, and its cells."""
@@ -31,8 +36,18 @@ class Table:
     """What the format calls a row, for messages."""
     crs: str | None = None
     """Set by formats that fix their positions, which are then the first two columns."""
+    placed: bool = False
+    """Whether the first two columns are x and y, whatever they are called, even with no `crs`."""
+    ids: int | None = None
+    """The column of ids, where the format fixes it."""
     semicolons: bool = False
     """Semicolons between cells go with commas in numbers."""
+    preamble: str = ""
+    """The titles and comments above the rows."""
+    bare: bool = False
+    """Whether it is an array in memory, whose numbers are metres unless the user says otherwise."""
+    max_gap_s: float = MAX_GAP_S
+    """The longest time between two fixes for which a person is still present."""
     notes: list[str] = field(default_factory=list)
     """What the user is to be warned of."""
 
@@ -62,13 +77,22 @@ class Cells:
         value = quoted(self.columns[column][row])
         return InputError(f"{self.where(row)}, column {self.table.label(column)}: {value} {problem}")
 
+    def some(self, rows: Bools) -> str:
+        """Where the first few of the masked rows stand."""
+        first = ", ".join(map(str, self.numbers[rows][:5])) + (", ..." if rows.sum() > 5 else "")
+        return f"{self.table.row_word} {first}"
+
     def skip(self, rows: Bools, reason: str) -> None:
         """Note that the masked rows are left out."""
         if count := int(rows.sum()):
-            first = ", ".join(map(str, self.numbers[rows][:5])) + (", ..." if count > 5 else "")
-            self.table.notes.append(
-                f"skipped {counted(count, 'row')} {reason} ({self.table.row_word} {first})"
-            )
+            self.table.notes.append(f"skipped {counted(count, 'row')} {reason} ({self.some(rows)})")
+
+
+def sampled(names: Iterable[str], rows: Iterable[Row], row_word: str = "line", **more: Any) -> Table:
+    """The table of these rows, of which only the sample is read now."""
+    rows = iter(rows)
+    head = list(islice(rows, HEAD_ROWS))
+    return Table(list(names), chain(head, rows), [cells for _, cells in head], row_word, **more)
 
 
 def collect(table: Table, wanted: Sequence[int]) -> Cells:

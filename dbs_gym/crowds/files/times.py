@@ -41,11 +41,15 @@ class Clock:
     day_first: bool = True
     offset_s: float | None = None
     """The time zone of the file's first time that has one. Times with none are taken to be in it."""
+    fps: float | None = None
+    """Set where bare numbers count frames."""
 
     def read(self, text: str, start_s: float = 0.0) -> float | None:
         """A time in seconds, or None. A time of day is its first occurrence from `start_s` on."""
         text = numbers.tidy(text).upper()
         if _NUMBER.fullmatch(text) and not (self.unit_s is None and _COMPACT.fullmatch(text)):
+            if self.fps:
+                return float(text.replace(",", ".")) / self.fps
             seconds = self.zero_s + float(text.replace(",", ".")) * (self.unit_s or 1.0)
             digits = 3 if self.unit_s == DAY_S else 6  # spreadsheets keep milliseconds; the rest is rounding
             return round(seconds, digits) if abs(seconds) < 2e11 else None

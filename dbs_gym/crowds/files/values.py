@@ -8,14 +8,15 @@ import numpy as np
 
 from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.base.limits import MAX_USERS
-from dbs_gym.crowds.files import numbers
+from dbs_gym.base.words import quoted
+from dbs_gym.crowds.files import names, numbers
 from dbs_gym.crowds.files.columns import Columns
-from dbs_gym.crowds.files.table import Cells, quoted
+from dbs_gym.crowds.files.table import Cells
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
-def positions(cells: Cells, columns: Columns) -> Floats:
+def positions(cells: Cells, columns: Columns, planar: bool) -> Floats:
     """(rows, 2) in the file's coordinates; NaN where a row has none."""
     if columns.x == columns.y:
         points = _pairs(cells, columns.x)[:, :: -1 if columns.reversed_pair else 1]
@@ -26,24 +27,25 @@ def positions(cells: Cells, columns: Columns) -> Floats:
         points = np.column_stack([_floats(cells, column, marks) for column in (columns.x, columns.y)])
     for row, axis in np.argwhere(np.abs(points) > 1e15)[:1]:
         raise cells.error(row, (columns.x, columns.y)[axis], "is not a position; correct or empty it")
+    if columns.geographic and not planar:
+        return points / [names.scale(cells.table.names[column]) for column in (columns.x, columns.y)]
     return points
 
 
 def counts(cells: Cells, columns: Columns, column: int) -> Floats:
-    """People in each row; NaN where a row does not say."""
-    # People come whole, so with no sign to the contrary 1,200 is grouped, and so is 1.200 beside a plain 35.
+    """People in each row, not always whole; NaN where a row does not say."""
+    # Most counts are whole, so unless there is a sign, 1,200 is grouped, and so is 1.200 beside a plain 35.
     some_plain = any(cell.strip().isdecimal() for cell in cells.columns[column])
     dotted = any("." in cell for cell in cells.columns[column])
-    marks = (
-        _marks(cells, column)
-        or _marks(cells, columns.x, columns.y)
-        or ("," if dotted and some_plain else ".")
-    )
+    marks = _marks(cells, column) or _marks(cells, columns.x, columns.y)
+    if not marks and dotted and some_plain and not cells.table.semicolons:
+        cells.table.notes.append("took the counts' points to group thousands; if not, add a decimal")
+    marks = marks or ("," if dotted and some_plain else ".")
     values = _floats(cells, column, marks)
     for row in np.flatnonzero(values > MAX_USERS)[:1]:
         raise cells.error(row, column, f"is more people than the limit of {MAX_USERS:,}")
-    for row in np.flatnonzero((values < 0) | (values > np.floor(values)))[:1]:
-        raise cells.error(row, column, "is not a whole number of people; check --count-column, or round it")
+    for row in np.flatnonzero(values < 0)[:1]:
+        raise cells.error(row, column, "is not a number of people; check --count-column, or empty it")
     return values
 
 

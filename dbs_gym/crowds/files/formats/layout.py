@@ -5,13 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
+from dbs_gym.base.words import counted, quoted
 from dbs_gym.crowds.files import names
 from dbs_gym.crowds.files.numbers import is_missing, is_number, is_pair
-from dbs_gym.crowds.files.table import Row, Table, counted, quoted
+from dbs_gym.crowds.files.table import HEAD_ROWS, Row, Table
 from dbs_gym.errors import InputError
-
-HEAD_ROWS = 200
-"""The header must be among this many rows."""
 
 _TOTAL = re.compile(r"(?i)\W*((grand |sub)?totals?|totale|sum|summe|gesamt|average|mean|итого|合计)\W*")
 _UNITS = names.DEGREES | set(names.LENGTHS_M) | {"unit", "units"}
@@ -45,6 +43,7 @@ def find_header(head: list[Row]) -> tuple[int | None, bool]:
         i
         for i, cells in candidates
         if i < first and _filled(cells) >= max(min(width, 2), _filled(head[first][1]) - 1)
+        if len(cells) == width or not _is_comment(head[i][1], width)
         if not any(map(is_number, cells)) and not all(map(is_missing, cells)) and not _is_units(cells)
     ]
     return (above[-1] if above else None), False
@@ -56,13 +55,17 @@ def find_table(rows: Iterator[Row], row_word: str = "line", spaced: bool = False
     head = list(islice(rows, HEAD_ROWS))
     if not head:
         raise InputError("it is empty")
+    widest = max((len(cells) for _, cells in head if is_data(cells)), default=0)
+    for _, cells in head:  # `# id x y` may have been split after its mark
+        if cells[0].strip() in ("#", "%") and len(cells) == widest + 1 > 2 and cells[-1].strip():
+            cells[:2] = [f"# {cells[1]}"]
     at, _ = find_header(head)
     if at is None:
         start = next(i for i, (_, cells) in enumerate(head) if not _is_title(cells))
         header = [""] * max(len(cells) for _, cells in head[start:] if is_data(cells))
     else:
         start, header = at + 1, _header_cells(head[at][1])
-    table = Table(header, [], [], row_word)
+    table = Table(header, [], [], row_word, preamble=_preamble(head, start, len(header), spaced))
     if any(is_data(cells) and len(cells) == len(header) for _, cells in head[: at or 0]):
         table.notes.append(f"skipped the numbers above the header on {row_word} {head[start - 1][0]}")
     if at is not None and start < len(head) and _is_units(units := head[start][1]):
@@ -76,6 +79,11 @@ def find_table(rows: Iterator[Row], row_word: str = "line", spaced: bool = False
     sample = list(islice(body, HEAD_ROWS))
     table.rows, table.sample = chain(sample, body), [cells for _, cells in sample]
     return table
+
+
+def _preamble(head: list[Row], start: int, width: int, spaced: bool) -> str:
+    lines = (cells for i, (_, cells) in enumerate(head) if i < start or _is_comment(cells, width))
+    return "\n".join((" " if spaced else ",").join(cells)[:500] for cells in lines)
 
 
 def _squared(rows: Iterator[Row], header: list[str] | None, table: Table, spaced: bool) -> Iterator[Row]:

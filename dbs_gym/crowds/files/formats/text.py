@@ -8,7 +8,7 @@ from typing import TextIO
 from dbs_gym.crowds.files.names import axes
 from dbs_gym.errors import InputError
 
-FORMATS = "delimited text (CSV), .xlsx, GeoJSON, GPX or .npy"
+FORMATS = "delimited text (CSV), .xlsx, GeoJSON, GPX, .npy, .npz or .mat"
 
 _HEAD_BYTES = 1 << 16
 _MARKS = (
@@ -28,7 +28,7 @@ def open_text(path: Path) -> TextIO:
     encoding = _encoding(head)
     text = head.decode(encoding, errors="replace")
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1d]", text)) > 1 + len(text) / 25:
-        raise InputError(f"it is not text; unpack it if it is compressed, or save it as {FORMATS}")
+        raise InputError(f"it is not text, nor any known format; save it as {FORMATS}")
     return path.open(encoding=encoding, errors="surrogateescape")
 
 

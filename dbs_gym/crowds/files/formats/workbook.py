@@ -2,16 +2,14 @@
 
 import datetime
 import warnings
-import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
 from typing import Any, BinaryIO
 
-from dbs_gym.crowds.files.layout import HEAD_ROWS, find_header, find_table, is_data
-from dbs_gym.crowds.files.table import MAX_DOCUMENT_BYTES, Row, Table, check_bytes, quoted
-from dbs_gym.crowds.files.text import FORMATS
-from dbs_gym.errors import InputError
+from dbs_gym.base.words import quoted
+from dbs_gym.crowds.files.formats.archives import damage_reported
+from dbs_gym.crowds.files.formats.layout import find_header, find_table, is_data
+from dbs_gym.crowds.files.table import HEAD_ROWS, Row, Table
 
 EXCEL_ROWS = 1 << 20
 
@@ -20,9 +18,10 @@ def read_workbook(file: BinaryIO) -> Table:
     """The first sheet that names position columns, or failing that the first with numbers."""
     import openpyxl
 
-    with _reading(), warnings.catch_warnings(action="ignore"):  # of styles and extensions, not of values
-        unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-        check_bytes(unpacked, MAX_DOCUMENT_BYTES, "unpacked, it")
+    with (
+        damage_reported(".xlsx workbook"),
+        warnings.catch_warnings(action="ignore"),
+    ):  # of styles and extensions, not of values
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
         fits = [_fit(sheet) for sheet in sheets]
         chosen, *others = (sheet for sheet, fit in zip(sheets, fits, strict=True) if fit == max(fits))
@@ -41,7 +40,7 @@ def _fit(sheet: Any) -> tuple[bool, bool, bool]:
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
-    with _reading():
+    with damage_reported(".xlsx workbook"):
         sheet.reset_dimensions()  # some writers declare a wrong size, which would cut the sheet short
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
             if number > EXCEL_ROWS:
@@ -56,15 +55,3 @@ def _text(value: object) -> str:
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     return "" if value is None else str(value)
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can make openpyxl raise nearly anything
-        raise InputError(
-            f"it is a zip archive but not a whole .xlsx workbook ({quoted(str(error))}); save it as {FORMATS}"
-        ) from error

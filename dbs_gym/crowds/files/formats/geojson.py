@@ -1,12 +1,12 @@
 """GeoJSON points, with their properties as further columns."""
 
-import json
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from dbs_gym.base.frame import WGS84, geojson_crs
-from dbs_gym.crowds.files.table import MAX_ROWS, Row, Table, counted, quoted, too_many_rows
+from dbs_gym.base.words import counted, quoted
+from dbs_gym.crowds.files.table import Row, Table, sampled
 from dbs_gym.errors import InputError
 
 MAX_PROPERTIES = 500
@@ -15,13 +15,7 @@ Point = tuple[int, list[Any], dict[str, Any]]
 """The number of a point's feature, its coordinates and its properties."""
 
 
-def read_geojson(text: str) -> Table:
-    if text.count("[") + text.count("{") > 4 * MAX_ROWS:  # parsing them all would take gigabytes
-        raise too_many_rows()
-    try:
-        document = json.loads(text, strict=False)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not valid JSON ({error}); check that it is whole, and in UTF-8") from None
+def read_geojson(document: Any) -> Table:
     points: list[Point] = []
     others: list[str] = []
     for number, feature in enumerate(_features(document), 1):
@@ -44,9 +38,8 @@ def read_geojson(text: str) -> Table:
         for number, xy, properties in points:
             yield number, ["" if v is None else str(v) for v in (*xy, *map(properties.get, keys))]
 
-    sample = [cells for _, cells in islice(rows(), 200)]
-    table = Table(
-        ["geometry x", "geometry y", *keys], rows(), sample, "feature", geojson_crs(document) or WGS84
+    table = sampled(
+        ["geometry x", "geometry y", *keys], rows(), "feature", crs=geojson_crs(document) or WGS84
     )
     if others:
         table.notes.append(f"skipped {counted(len(others), 'shape')} other than points ({kinds})")

@@ -7,9 +7,11 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import TextIO
 
-from dbs_gym.crowds.files.layout import HEAD_ROWS, find_header, find_table, is_data
+from dbs_gym.crowds.files import traces
+from dbs_gym.crowds.files.formats.layout import find_header, find_table, is_data
 from dbs_gym.crowds.files.numbers import is_number
-from dbs_gym.crowds.files.table import MAX_ROWS, Row, Table, too_many_rows
+from dbs_gym.crowds.files.table import HEAD_ROWS, MAX_ROWS, Row, Table, too_many_rows
+from dbs_gym.crowds.files.traces import ns2, sumo
 from dbs_gym.errors import InputError
 
 MAX_LINE_CHARACTERS = 1_000_000
@@ -18,14 +20,22 @@ SEPARATORS = "\t;|, "
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:[#%] +)?\S+(?: [(\[][^\s\d()\[\]]+[)\]])?)')
 
 
-def read_delimited(file: TextIO) -> Table:
+def read_delimited(file: TextIO, suffix: str) -> Table:
+    """A table, or one of the traces that are written in lines."""
     lines = _lines(file)
     head = list(islice(lines, HEAD_ROWS))
-    present = [separator for separator in SEPARATORS if any(separator in line for line in head)]
+    if ns2.recognise(head):
+        return ns2.read(chain(head, lines))
+    opening = "".join(head).replace("\t", "\t ")  # tabs may only line columns up, as spaces do
+    present = [separator for separator in SEPARATORS if separator in opening]
     separator = max(present, key=lambda separator: _fit(head, separator), default=",")
     if not _fit(head, separator)[1]:  # a single column, or no numbers at all
         separator = ","
-    table = find_table(_rows(chain(head, lines), separator), spaced=separator == " ")
+    rows = _rows(chain(head, lines), separator)
+    first = list(islice(rows, HEAD_ROWS))
+    if trace := traces.reader_of(first, suffix):
+        return trace(chain(first, rows))
+    table = sumo.merged(find_table(chain(first, rows), spaced=separator == " "))
     table.semicolons = separator == ";"
     return table
 
@@ -57,12 +67,13 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
         raise InputError(f"line {number}: {error}; check its quotes, and that the file is whole") from None
 
 
-def _fit(lines: list[str], separator: str) -> tuple[bool, bool, int, float]:
+def _fit(lines: list[str], separator: str) -> tuple[bool, bool, int, bool, float]:
     """How well a separator splits the first lines into a header and rows of numbers; more is better."""
     head: list[Row] = []
     with suppress(InputError):
         head.extend(row for row in _rows(lines, separator) if len(row[1]) > 1)
     data = [cells for _, cells in head if is_data(cells)]
-    _, named = find_header(head)
+    at, named = find_header(head)
+    lined_up = named and bool(data) and len(head[at or 0][1]) == len(data[-1])
     numeric = sum(sum(map(is_number, cells[:500])) / len(cells) for cells in data)
-    return named and bool(data), named or bool(data), len(data), numeric
+    return named and bool(data), named or bool(data), len(data), lined_up, numeric

@@ -1,0 +1,93 @@
+"""Compressed files and zip archives, unpacked up to a limit."""
+
+import bz2
+import gzip
+import lzma
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from dbs_gym.base.words import quoted
+from dbs_gym.crowds.files.table import MAX_DOCUMENT_BYTES, check_bytes
+from dbs_gym.errors import InputError
+
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
+    rb"\x1f\x8b": ("gzip file", gzip.open),
+    rb"BZh\d1AY": ("bzip2 file", bz2.open),
+    rb"\xfd7zXZ": ("xz file", lzma.open),
+}
+_CLUTTER = re.compile(r"(?i)(^|/)(__macosx/|\.[^./]|readme|licen[cs]e|thumbs\.db)|/$")
+_OTHER_ARCHIVES = {
+    ".shp": "a zipped shapefile; read it with GeoPandas and pass the GeoDataFrame",
+    "content.xml": "an OpenDocument file; save it as .xlsx or CSV",
+    "[content_types].xml": "an Office document but not a workbook; save its table as .xlsx or CSV",
+}
+
+
+def compression(magic: bytes) -> tuple[str, Callable[[Path], Any]] | None:
+    """The name of a compressed file's kind, and the function that opens it."""
+    return next((kind for start, kind in _COMPRESSIONS.items() if re.match(start, magic)), None)
+
+
+def members(path: Path) -> list[str]:
+    """The names of the files in a zip archive that may hold data. There is at least one."""
+    with damage_reported(".xlsx, .npz or zip archive"), zipfile.ZipFile(path) as archive:
+        check_bytes(
+            sum(member.file_size for member in archive.infolist()), MAX_DOCUMENT_BYTES, "unpacked, it"
+        )
+        if names := [n for n in archive.namelist() if n.endswith(".npy") or not _CLUTTER.search(n)]:
+            return names
+    raise InputError("it is a zip archive with no table in it")
+
+
+@contextmanager
+def unpacked(path: Path, magic: bytes, names: list[str]) -> Iterator[Path]:
+    """A temporary copy of what a compressed file holds, or of a zip archive's only member."""
+    for ending, what in _OTHER_ARCHIVES.items():
+        if any(name.lower().endswith(ending) for name in names):
+            raise InputError(f"it is {what}")
+    if len(names) > 1:
+        listing = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
+        raise InputError(f"it is a zip archive of {len(names):,} files ({listing}); unpack the one to read")
+    kind, opener = compression(magic) or ("zip archive", lambda path: zipfile.Path(path, names[0]).open("rb"))
+    suffix = PurePosixPath(names[0] if names else path.stem).suffix
+    with TemporaryDirectory() as folder:
+        inner = Path(folder, "unpacked" + (suffix if re.fullmatch(r"\.\w{1,20}", suffix) else ""))
+        with inner.open("wb") as copy:
+            for chunk in _chunks(path, kind, opener):
+                check_unpacked(copy.tell() + len(chunk))
+                copy.write(chunk)
+        yield inner
+
+
+def check_unpacked(size: int) -> None:
+    """For streams, whose whole size is not known until it is too late."""
+    if size > MAX_DOCUMENT_BYTES:
+        raise InputError(
+            f"unpacked, it takes more than the limit of {MAX_DOCUMENT_BYTES / 1e6:,.0f} MB; unpack it "
+            "yourself, or keep a part of it"
+        )
+
+
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    """A damaged file can make a library raise nearly anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"it is not a whole {kind} ({quoted(str(error))}); save or fetch it again"
+        ) from error
+
+
+def _chunks(path: Path, kind: str, opener: Callable[[Path], Any]) -> Iterator[bytes]:
+    with damage_reported(kind), opener(path) as stream:
+        yield from iter(lambda: stream.read(1 << 20), b"")

@@ -1,0 +1,102 @@
+"""Arrays in NumPy's .npy and .npz files, and in MATLAB's .mat."""
+
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.words import quoted
+from dbs_gym.crowds.files import names
+from dbs_gym.crowds.files.formats.archives import check_unpacked, damage_reported
+from dbs_gym.crowds.files.formats.memory import array_table, columns_table
+from dbs_gym.crowds.files.table import Table
+from dbs_gym.errors import InputError
+
+_MAT_HEADER_BYTES = 128
+_MAT_COMPRESSED = 15
+
+
+def read_npy(path: Path) -> Table:
+    try:
+        # Mapping the file checks the declared shape against its size before any memory is taken.
+        return array_table(np.asarray(np.load(path, mmap_mode="r", allow_pickle=False)))
+    except InputError:
+        raise
+    except (ValueError, TypeError, EOFError, OverflowError, SyntaxError, TokenError) as error:
+        raise InputError(
+            f"it is not a whole array of numbers ({error}); pickled objects are not read, "
+            "so save an (N, 2) array of floats"
+        ) from None
+
+
+def read_npz(path: Path, members: list[str]) -> Table:
+    arrays = {}
+    with damage_reported(".npz file"), zipfile.ZipFile(path) as archive:
+        for name in members:
+            with archive.open(name) as member, suppress(ValueError):  # raised for pickled objects
+                arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
+    return _positions_among(arrays)
+
+
+def read_mat(path: Path) -> Table:
+    from scipy.io import loadmat
+
+    with damage_reported("MATLAB file"), warnings.catch_warnings(action="ignore"):
+        _check_mat_size(path.read_bytes())
+        with path.open("rb") as file:
+            arrays = dict(_mat_arrays(loadmat(file, simplify_cells=True)))
+    return _positions_among(arrays)
+
+
+def _positions_among(arrays: dict[str, NDArray[Any]]) -> Table:
+    """Vectors that are named like columns, or else the one N × 2 or 2 × N array, or the one matrix."""
+    vectors = {name: array for name, array in arrays.items() if array.ndim == 1}
+    if axes := names.axes(list(vectors)):
+        length = len(list(vectors.values())[axes[0].x])
+        columns = {name: vector for name, vector in vectors.items() if len(vector) == length}
+        return columns_table(list(columns), list(columns.values()))
+    tables = {name: array for name, array in arrays.items() if array.ndim == 2 or array.dtype.names}
+    pairs = {name: array for name, array in tables.items() if 2 in array.shape}
+    if len(candidates := pairs or tables) != 1:
+        listing = ", ".join(
+            f"{quoted(name)} of shape {array.shape}" for name, array in [*arrays.items()][:10]
+        )
+        raise InputError(f"it holds {listing or 'no array of numbers'}; save one N × 2 array of positions")
+    ((name, array),) = candidates.items()
+    table = array_table(array)
+    if others := [quoted(other) for other in arrays if other != name and arrays[other].size > 2]:
+        table.notes.append(f"read only the array {quoted(name)}, not {', '.join(others[:10])}")
+    return table
+
+
+def _mat_arrays(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+    """The numeric variables, with the fields of structs."""
+    own = {name: value for name, value in variables.items() if not name.startswith("__")}
+    for name, value in own.items():
+        if isinstance(value, dict):
+            yield from _mat_arrays(value, f"{prefix}{name}." if len(own) > 1 else prefix)
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+            yield prefix + name, value
+
+
+def _check_mat_size(data: bytes) -> None:
+    """SciPy would unpack each variable whole, however large."""
+    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
+    at, total = _MAT_HEADER_BYTES, 0
+    while at < len(data):
+        kind, size = tag.unpack_from(data, at)
+        start, at = at + tag.size, at + tag.size + size
+        if kind != _MAT_COMPRESSED:
+            check_unpacked(total := total + size)
+            continue
+        stream = zlib.decompressobj()
+        for piece in range(start, min(at, len(data)), 4096):
+            check_unpacked(total := total + len(stream.decompress(data[piece : min(piece + 4096, at)])))
