@@ -16,7 +16,7 @@ MARGIN_M = 0.001
 """Kept from walls and roofs, because actions are rounded to float32."""
 ROOTS_APART_M = 16.0
 """Targets share a field, whose root is the nearest point of so coarse a lattice, if they can see it."""
-KEPT_BYTES = 128 * 2**20
+KEPT_BYTES = 256 * 2**20
 
 _kept: dict[Any, "Field"] = {}
 _lock = threading.Lock()
@@ -77,7 +77,7 @@ def field_to(airspace: Airspace, xy: Floats, level_m: float, stride: int, ground
     """The ways to a root from which `xy` is in a clear line. The floor at `xy` must not be above the level.
 
     There is a node at the centre of every `stride`-th cell, and a gap narrower than that may be missed; 1
-    misses none. A node takes 8 bytes. The last fields that were used are kept, up to 128 MB.
+    misses none. A node takes 8 bytes. The last fields that were used are kept, up to 256 MB.
     """
     rows, columns = airspace.roofs_m.shape
     cell_m = airspace.cell_m

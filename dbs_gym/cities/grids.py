@@ -28,12 +28,14 @@ def tallest_near(heights: NDArray[np.float32], radius: float, shape: tuple[int, 
     """For each cell of a grid of `shape`, the greatest height that is nearer than `radius` to any of it."""
     (rows, columns), reach = shape, math.ceil(radius)
     pitch = columns + 2 * reach
-    padded = np.zeros((rows + 2 * reach + 1, pitch), np.float32)
+    # One block: the allocator would hand three back to the system, and fault them in again for each city.
+    flat, widened, tallest = np.zeros((3, (rows + 2 * reach + 1) * pitch), np.float32)
     known = heights[: rows + reach, : columns + reach]
-    padded[reach : reach + known.shape[0], reach : reach + known.shape[1]] = known
+    flat.reshape(-1, pitch)[reach : reach + known.shape[0], reach : reach + known.shape[1]] = known
     # Flat arrays make each shift one pass. A disc is a stack of rows, taken from the narrowest.
-    flat, size = padded.ravel(), (rows + 2 * reach) * pitch
-    widened, tallest, half = flat[reach : reach + size].copy(), np.zeros(rows * pitch, np.float32), 0
+    size, half = (rows + 2 * reach) * pitch, 0
+    widened, tallest = widened[:size], tallest[: rows * pitch]
+    widened[:] = flat[reach : reach + size]
     for up in range(reach, -1, -1):
         while half**2 + max(up - 1, 0) ** 2 < radius**2:
             half += 1

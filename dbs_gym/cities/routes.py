@@ -37,7 +37,7 @@ SPACING_M = 5.0
 USUAL_NODES = 40_000
 FINE_NODES = 500_000
 FINE_STEPS = 4.0
-"""What a narrow gap between closed places must be able to save, for the finer lattice to be searched."""
+"""What a narrow gap between closed places must save, per 600 m of city, to be sought on a finer lattice."""
 BEARINGS = 48
 
 Reach = tuple[float, float]
@@ -156,15 +156,17 @@ def _best_field(
     free_m = max((level_m for level_m in levels_m(airspace) if level_m <= min(z, to_z)), default=0.0)
     lowest_m = max(free_m, floor_m(airspace, [drone, target]).max())
     levels = [level_m for level_m in levels_m(airspace) if lowest_m <= level_m < top_m]
+    levels.sort(key=lambda level_m: _cost(length_m, z, level_m, to_z, reach))  # the first rule out the rest
     usual, stride = (math.ceil(math.sqrt(airspace.roofs_m.size / n)) for n in (USUAL_NODES, FINE_NODES))
     for level_m in levels:
         consider(level_m, max(usual, round(SPACING_M / airspace.cell_m)), 0.0)
     if levels and top_m > airspace.highest_m:
-        while (way_m := consider(levels[-1], stride, FINE_STEPS)) == least == np.inf and stride > 1:
+        doubt = FINE_STEPS * max(max(airspace.roofs_m.shape) * airspace.cell_m / 600, 1.0)
+        while (way_m := consider(max(levels), stride, doubt)) == least == np.inf and stride > 1:
             stride //= 2
         length_m = max(length_m, 0.97 * way_m)  # no lower level is shorter, but for the lattice's error
-        for level_m in levels[:-1]:
-            consider(level_m, stride, FINE_STEPS)
+        for level_m in levels:
+            consider(level_m, stride, doubt)
     return best
 
 

@@ -13,6 +13,7 @@ from dbs_gym.cities.grids import crossing, touched
 
 MAST_ABOVE_ROOFS_M = 10.0
 MAST_BESIDE_ROOFS_M = 25.0
+PROBES_APART_M = 10.0
 RING_GROWTH = 0.05
 """A place in sight is sought on rings whose points are this share of the radius apart, or one cell."""
 
@@ -78,6 +79,13 @@ def _seen_from_m(
     # Only the part of the line that is under the tallest roof is walked.
     start = (tallest_m - base_m) / (z - base_m) if base_m > tallest_m else 0.0
     end = (tallest_m - base_m) / (z - base_m) if z > tallest_m else 1.0
+    # Most lines that are blocked go deep through a building, which a few probes find.
+    stride = PROBES_APART_M / (cell_m * max(abs(du), abs(dv), 1.0))
+    for probe in range(math.ceil(start / stride) + 1, math.floor(end / stride)):
+        ix, iy = math.floor(u + probe * stride * du), math.floor(v + probe * stride * dv)
+        inside = 0 <= ix < heights.shape[1] and 0 <= iy < heights.shape[0]
+        if inside and heights[iy, ix] > base_m + probe * stride * (limit_m - base_m):
+            return np.inf
     left, right = touched(u + start * du, u + end * du, 0.0)
     for ix in range(max(left, 0), min(right, heights.shape[1])):
         first, last = crossing(ix, u, du, 0.0)
