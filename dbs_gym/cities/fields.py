@@ -85,7 +85,7 @@ def field_to(airspace: Airspace, xy: Floats, level_m: float, stride: int, ground
     cell = np.minimum(xy[:2] // cell_m, (columns - 1, rows - 1))
     apart = math.ceil(ROOTS_APART_M / cell_m)
     root = (np.minimum(cell // apart * apart + apart // 2, (columns - 1, rows - 1)) + 0.5) * cell_m
-    if not _clear(airspace, xy[0], xy[1], *np.minimum(root, last), level_m):
+    if not _clear(airspace, xy[0], xy[1], min(root[0], last[0]), min(root[1], last[1]), level_m):
         root = (cell + 0.5) * cell_m
     key = (_identity(airspace), *root.tolist(), level_m, stride, ground_m)
     with _lock:

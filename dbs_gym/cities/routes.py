@@ -66,7 +66,7 @@ def waypoints(airspace: Airspace, drones: ArrayLike, targets: ArrayLike, reach: 
     for j in np.flatnonzero(tops_m > np.minimum(drones[:, 2], targets[:, 2])):
         field = _best_field(airspace, drones[j], targets[j], reach, costs[j], tops_m[j])
         if field is not None:
-            ahead[j] = _along(airspace, field, *drones[j], targets[j, 2], reach)
+            ahead[j] = _along(airspace, field, drones[j, 0], drones[j, 1], drones[j, 2], targets[j, 2], reach)
     return ahead
 
 
