@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from agents.model_files import load_model
-from dbs_gym.viewer.draw import PALETTE
+from dbs_gym.viewer.colours import PALETTE
 from dbs_gym.viewer.style import new_charts
 
 if __name__ == "__main__":

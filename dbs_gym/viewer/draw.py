@@ -1,22 +1,20 @@
 """A State on a Matplotlib axes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
 from dbs_gym.base.checks import Floats
 from dbs_gym.physics.formulas import coverage_radius_m
+from dbs_gym.physics.site import masts
 from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.viewer.colours import BACKHAUL, GROUND, PALETTE, UNLINKED, UNSERVED
+from dbs_gym.viewer.ground import city_pixels, ground_of, shadows
+from dbs_gym.viewer.panel import Panel, feeding_masts
 from dbs_gym.world.state import State
-
-# Okabe and Ito's colours, which colour-blind readers tell apart. Shape marks the unserved and the GBS.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
-GROUND, UNSERVED, UNLINKED = "#8C8C8C", "#000000", "#B0B0B0"
 
 MOST_LABELS = 30
 MOST_DOTS = 20_000
@@ -24,9 +22,12 @@ MOST_DOTS = 20_000
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
-def draw_state(axes: Axes, state: State, title: str = "", trail: Sequence[Floats] = ()) -> None:
-    """Users coloured by station, each drone with its disc, altitude and trail, and the figures."""
+def draw_panel(axes: Axes, panel: Panel, pixels: int) -> None:
+    """The city in so many `pixels` across, users coloured by station, the drones, and the figures."""
+    state, title, trail = panel.state, panel.title, panel.trail
     colours = _drone_colours(np.asarray(state.drones), len(trail) > 0)
+    if state.scenario.city:
+        _draw_city(axes, state, pixels)
     _draw_area(axes, state)
     _draw_users(axes, state, colours)
     _draw_drones(axes, state, colours, trail)
@@ -39,18 +40,6 @@ def draw_state(axes: Axes, state: State, title: str = "", trail: Sequence[Floats
     axes.set_title(f"{title}\n{figures}" if title else figures, fontsize=10, parse_math=False)
 
 
-def legend_handles() -> list[Line2D]:
-    """What the marks of `draw_state` mean."""
-    marks: dict[str, dict[str, Any]] = {
-        "drone, altitude": {"marker": "D", "mfc": PALETTE[0], "mec": "black"},
-        "its user": {"marker": ".", "color": PALETTE[0]},
-        "GBS": {"marker": "^", "mfc": "white", "mec": "black", "ms": 8},
-        "its user ": {"marker": "s", "color": GROUND, "ms": 3.5},
-        "unserved": {"marker": "x", "color": UNSERVED, "ms": 5},
-    }
-    return [Line2D([], [], linestyle="", label=label, **style) for label, style in marks.items()]
-
-
 def _drone_colours(drones: Floats, in_flight: bool) -> list[str]:
     """In flight a drone keeps its colour. In a still picture, neighbours get different ones."""
     if in_flight:
@@ -60,6 +49,15 @@ def _drone_colours(drones: Floats, in_flight: bool) -> list[str]:
         distances = np.hypot(*(drones[:j, :2] - drones[j, :2]).T)
         chosen[j] = np.argmax([distances[chosen[:j] == c].min(initial=np.inf) for c in range(len(PALETTE))])
     return [PALETTE[colour] for colour in chosen]
+
+
+def _draw_city(axes: Axes, state: State, pixels: int) -> None:
+    ground = ground_of(state.scenario, pixels)
+    width_m, length_m = ground.size_m
+    picture = city_pixels(ground, shadows(state, ground))
+    axes.imshow(picture, extent=(0, width_m, 0, length_m), origin="lower", interpolation="hanning", zorder=0)
+    for mast, drone in np.stack([feeding_masts(state), state.drones], axis=1)[state.result.linked]:
+        axes.plot([mast[0], drone[0]], [mast[1], drone[1]], color=BACKHAUL, lw=0.6, zorder=1)
 
 
 def _draw_area(axes: Axes, state: State) -> None:
@@ -89,7 +87,10 @@ def _draw_drones(axes: Axes, state: State, colours: list[str], trail: Sequence[F
     radii = coverage_radius_m(state.drones[:, 2], state.scenario)
     for j, (x, y, _) in enumerate(state.drones):
         colour, style = (colours[j], "-") if state.result.linked[j] else (UNLINKED, ":")
-        axes.add_patch(Circle((x, y), radii[j], facecolor=(colour, 0.08), edgecolor=colour, linestyle=style))
+        if state.scenario.antenna == "disc":
+            axes.add_patch(Circle((x, y), radii[j], fc=(colour, 0.08), ec=colour, ls=style))
+        elif state.scenario.antenna == "beam" and state.result.linked[j]:  # no edge of coverage, so no fill
+            axes.add_patch(Circle((x, y), radii[j], fill=False, ec=colour, ls="--", lw=0.9))
         axes.plot(
             [past[j, 0] for past in trail], [past[j, 1] for past in trail], color=colour, lw=1.2, zorder=4
         )
@@ -99,16 +100,18 @@ def _draw_drones(axes: Axes, state: State, colours: list[str], trail: Sequence[F
 
 
 def _label_altitudes(axes: Axes, state: State) -> None:
-    """Each label takes the side of its drone that is farthest from other marks, labels and the frame."""
+    """Each label takes the side of its mark that is farthest from other marks, labels and the frame."""
     low, high = np.array([axes.get_xlim(), axes.get_ylim()]).T
     label_size = np.array([0.11, 0.04]) * (high - low).max()
     sides = np.array([(0, 0.9), (0, -0.95), (0.68, 0), (-0.68, 0)]) * label_size
-    taken = [*state.drones[:, :2], *state.scenario.ground_stations]
-    for j, drone in enumerate(state.drones):
-        spots = drone[:2] + sides
+    marks = [*state.drones, *masts(state.scenario)]
+    taken = [mark[:2] for mark in marks]
+    for j, mark in enumerate(marks if state.scenario.city else state.drones):
+        spots = mark[:2] + sides
         others = np.delete(taken, j, axis=0)
-        room = (abs(spots[:, None] - others) / label_size).max(axis=2).min(axis=1)
+        room = (abs(spots[:, None] - others) / label_size).max(axis=2).min(axis=1, initial=1)
         inside = ((spots - label_size / 2 > low) & (spots + label_size / 2 < high)).all(axis=1)
-        x, y = spots[np.argmax(np.minimum(room, 1) + inside)]
+        x, y = spots[np.argmax(room + inside)]
         taken.append((x, y))
-        axes.text(x, y, f"{drone[2]:.0f} m", ha="center", va="center", size=8, path_effects=_HALO, zorder=7)
+        label = f"{'' if j < len(state.drones) else '△'}{mark[2]:.0f} m"
+        axes.text(x, y, label, ha="center", va="center", size=8, path_effects=_HALO, zorder=7)

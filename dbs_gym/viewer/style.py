@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dbs_gym.viewer.draw import PALETTE
+from dbs_gym.viewer.colours import PALETTE
 
 BLUE, ORANGE, GREEN, PINK, SKY, VERMILION = PALETTE
 _KNOWN = {

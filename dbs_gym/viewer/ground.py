@@ -1,0 +1,109 @@
+"""A city from above, as pixels: roofs by height, no-fly zones, and the shadows of a fleet."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.cities.city import City, kept_with_city
+from dbs_gym.physics.channels.rays import USER_HEIGHT_M
+from dbs_gym.physics.channels.skyline import IN_SIGHT_DB
+from dbs_gym.physics.formulas import free_space_loss_db
+from dbs_gym.physics.links import link_loss_db
+from dbs_gym.scenario import Pair, Scenario
+from dbs_gym.world.state import State
+
+Pixels = NDArray[np.uint8]
+
+# Roofs are warm and shadows cool. The scale is fixed, so that a colour is the same height in every city.
+ROOF_HEIGHTS_M = (3, 10, 30, 100, 300)
+_ROOF_COLOURS = ((243, 238, 229), (231, 223, 209), (204, 191, 172), (152, 136, 120), (98, 84, 74))
+SHADOW, NO_FLY = (200, 214, 236), (200, 30, 45)
+
+_STRIPES = 70
+
+
+class Ground(NamedTuple):
+    """A scenario's area in square cells, each as the city has it at the cell's centre; indexed [y, x]."""
+
+    cell_m: float
+    heights: NDArray[np.float32]
+    no_fly: Bools
+
+    @property
+    def size_m(self) -> Pair:
+        """The width and the height, which may pass the area's by a part of a cell."""
+        return self.heights.shape[1] * self.cell_m, self.heights.shape[0] * self.cell_m
+
+    def centres(self, cells: Bools) -> Floats:
+        """(n, 2): the x and y of the chosen cells."""
+        return (np.argwhere(cells)[:, ::-1] + 0.5) * self.cell_m
+
+
+def ground_of(scenario: Scenario, pixels: int) -> Ground:
+    """With so many cells along the area's longer side. Without a city, all of it is open."""
+    return _sampled(scenario.city or _NO_CITY, scenario.area, pixels)
+
+
+_NO_CITY = City(np.zeros((1, 1)))
+
+
+@kept_with_city
+def _sampled(city: City, area: Pair, pixels: int) -> Ground:
+    cell_m = max(area) / pixels
+    ix, iy = (
+        ((np.arange(math.ceil(side_m / cell_m - 1e-9)) + 0.5) * cell_m / city.cell_m).astype(np.intp)
+        for side_m in area
+    )
+    inside = (iy < city.heights.shape[0])[:, None] & (ix < city.heights.shape[1])
+
+    def sample(grid: NDArray[np.float32]) -> NDArray[np.float32]:
+        return grid.take(iy, 0, mode="clip").take(ix, 1, mode="clip") * inside
+
+    no_fly = np.zeros(inside.shape, bool) if city.no_fly is None else sample(city.no_fly)
+    return Ground(cell_m, sample(city.heights), no_fly.astype(bool))
+
+
+def roof_colours(heights_m: ArrayLike) -> Pixels:
+    """(..., 3), darker with the logarithm of the height."""
+    levels, knots = np.log(np.maximum(heights_m, 1)), np.log(ROOF_HEIGHTS_M)
+    channels = [np.interp(levels, knots, channel) for channel in zip(*_ROOF_COLOURS, strict=True)]
+    return np.stack(channels, axis=-1).astype(np.uint8)
+
+
+def shadows(state: State, ground: Ground) -> Bools:
+    """The open cells that no linked drone sees directly, by the channel that gives the rates."""
+    dark = ground.heights == 0
+    points = ground.centres(dark)
+    left = np.arange(len(points))
+    for drone in state.drones[state.result.linked]:
+        if len(left):
+            range_m = np.hypot(np.hypot(*(points[left] - drone[:2]).T), drone[2] - USER_HEIGHT_M)
+            loss_db = link_loss_db(points[left], drone[None], state.scenario)[:, 0]
+            left = left[loss_db - free_space_loss_db(range_m, state.scenario) > IN_SIGHT_DB / 2]
+    dark[dark.copy()] = np.bincount(left, minlength=len(points))
+    return dark
+
+
+def city_pixels(ground: Ground, dark: Bools | None = None) -> Pixels:
+    """[y, x, RGBA]: roofs, striped no-fly zones, and shadows where it is `dark`. The rest is clear."""
+    pixels = np.full((*ground.heights.shape, 4), (255, 255, 255, 0), np.uint8)
+    built = ground.heights > 0
+    pixels[built, :3], pixels[built, 3] = roof_colours(ground.heights[built]), 255
+    if dark is not None:
+        pixels[dark] = (*SHADOW, 255)
+    if ground.no_fly.any():
+        pixels[_stripes(ground.no_fly)] = (*NO_FLY, 255)
+    return pixels
+
+
+def _stripes(zones: Bools) -> Bools:
+    """With the zones' outlines, so that one that is smaller than the stripes' pitch shows too."""
+    from scipy.ndimage import binary_erosion
+
+    pitch = max(max(zones.shape) // _STRIPES, 3)
+    width = max(pitch // 5, 1)
+    diagonals = np.subtract(*np.indices(zones.shape)) % pitch < width
+    return zones & (diagonals | ~binary_erosion(zones, iterations=width))
