@@ -9,6 +9,7 @@ from numpy.random import Generator
 from dbs_gym.base.checks import Floats, Ints, whole
 from dbs_gym.base.compiled import kernel, scalar
 from dbs_gym.base.limits import check_size
+from dbs_gym.cities.ground import Ground, nearest_open, on_street, open_ground
 from dbs_gym.errors import unknown
 from dbs_gym.scenario import Pair, Scenario, checked_scenario
 
@@ -16,6 +17,8 @@ BACKGROUND = -1
 """The hotspot of a user who is in none."""
 MARGIN = 30 / 600
 """The share of a side that random centres keep from each border."""
+CENTRE_SHIFT_M = 25.0
+REDRAWS = 50
 
 _PAPER_CENTRES = np.array([(200, 250), (150, 20), (340, 430), (400, 340), (480, 430)]) / 600
 
@@ -59,17 +62,26 @@ def generate(
     scenario: Scenario | None = None,
     seed: Generator | int | None = None,
 ) -> Floats:
-    """Draw (N, 2) users in the scenario's area from `hotspots`, `gatherings`, `paper` or `uniform`."""
+    """Draw (N, 2) users from `hotspots`, `gatherings`, `paper` or `uniform`, in the area or its streets."""
     if name not in GENERATORS:
         raise unknown("crowd", name, GENERATORS)
     check_size(whole("n_users", n_users, 1), 0)
-    return draw_crowd(name, np.random.default_rng(seed), n_users, checked_scenario(scenario).area)
+    scenario, rng = checked_scenario(scenario), np.random.default_rng(seed)
+    if scenario.city is None:
+        return draw_crowd(name, rng, n_users, scenario.area)
+    return draw_in_streets(name, rng, n_users, open_ground(scenario.city, scenario.area))
 
 
 def draw_crowd(name: str, rng: Generator, n_users: int, area: Pair) -> Floats:
     """`generate`, unchecked."""
     hotspots = GENERATORS[name](rng)
     return scatter(rng, hotspots, join_hotspots(rng, hotspots, n_users), area)
+
+
+def draw_in_streets(name: str, rng: Generator, n_users: int, ground: Ground) -> Floats:
+    """`generate` in a city, unchecked."""
+    hotspots = GENERATORS[name](rng)
+    return scatter_in_streets(rng, hotspots, join_hotspots(rng, hotspots, n_users), ground)
 
 
 def random_centres(rng: Generator, count: int) -> Floats:
@@ -85,6 +97,37 @@ def join_hotspots(rng: Generator, hotspots: Hotspots, n_users: int) -> Ints:
 def scatter(rng: Generator, hotspots: Hotspots, member_of: Ints, area: Pair) -> Floats:
     """A position for each user: Gaussian about their hotspot and reflected at the borders, or uniform."""
     return _place(rng.random((len(member_of), 2)), member_of, hotspots.centres, hotspots.sigmas_m, area)
+
+
+def scatter_in_streets(rng: Generator, hotspots: Hotspots, member_of: Ints, ground: Ground) -> Floats:
+    """`scatter` over the streets alone. A hotspot's centre that is elsewhere first moves to one nearby."""
+    area, centres = ground.area, hotspots.centres
+    astray = np.flatnonzero(~on_street(ground, centres * area))
+    if len(astray):
+        around = Hotspots(centres[astray], np.full(len(astray), CENTRE_SHIFT_M), hotspots.shares)
+        centres[astray] = (
+            in_streets(ground, len(astray), lambda which: scatter(rng, around, which, area)) / area
+        )
+    return in_streets(ground, len(member_of), lambda which: scatter(rng, hotspots, member_of[which], area))
+
+
+def in_streets(ground: Ground, count: int, draw: Callable[[Ints], Floats]) -> Floats:
+    """Points in the streets, where `draw(which)` gives new ones for some indices.
+
+    Those that fall elsewhere are drawn again, since moving them would line them up along the walls. Only
+    those that keep missing are moved.
+    """
+    which = np.arange(count)
+    points = drawn = np.array(draw(which), order="C")
+    for _ in range(REDRAWS):
+        which = which[~on_street(ground, drawn)]
+        if not len(which):
+            return points
+        drawn = draw(which)
+        if (drawn == points[which]).all():  # a function that always gives the same crowd
+            break
+        points[which] = drawn
+    return nearest_open(ground, points, street=True)
 
 
 # As NumPy calls on a few hundred users, these would be most of a reset, which threads cannot share.

@@ -3,7 +3,7 @@
 import functools
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,9 @@ from dbs_gym.crowds.files.options import Options
 from dbs_gym.crowds.files.reader import read_with
 from dbs_gym.crowds.generators import GENERATORS, draw_crowd
 from dbs_gym.crowds.replay import Replay
+from dbs_gym.crowds.settling import Settled, settled
 from dbs_gym.crowds.standing import Draw, Standing
+from dbs_gym.crowds.streets import ReplayInStreets, StandingInStreets, Usher, WalkingInStreets
 from dbs_gym.crowds.tracks import Tracks
 from dbs_gym.crowds.walking import Walking
 from dbs_gym.errors import DBSWarning, InputError
@@ -43,16 +45,22 @@ class Source:
     walks: bool = False
     tracks: Tracks | None = None
     crowd: Crowd | None = None
+    usher: Usher = field(default_factory=Usher, compare=False)
 
     def crowds(
         self, size: int, n_users: int, step_s: float, duration_s: float, in_city: bool
     ) -> Standing | Replay:
         """Crowds for a batch of envs."""
+        area = self.scenario.area
         if self.tracks:
-            return Replay(size, self.n_users, self.tracks, step_s, duration_s)
+            replay = size, self.n_users, self.tracks, step_s, duration_s
+            return ReplayInStreets(*replay, area=area, usher=self.usher) if in_city else Replay(*replay)
+        standing = size, n_users, area, self.draw
         if self.walks:
-            return Walking(size, n_users, self.scenario.area, self.draw, self.name, step_s)
-        return Standing(size, n_users, self.scenario.area, self.draw)
+            return (WalkingInStreets if in_city else Walking)(*standing, self.name, step_s)
+        if in_city:
+            return StandingInStreets(*standing, name=self.name, usher=self.usher if self.crowd else None)
+        return Standing(*standing)
 
 
 def open_source(crowd: CrowdLike, n_users: int | None, scenario: Scenario | None, moving: bool) -> Source:
@@ -77,7 +85,8 @@ def open_source(crowd: CrowdLike, n_users: int | None, scenario: Scenario | None
             f"n_users is {n_users:,}, but the crowd has only {available:,}; leave it out for all"
         )
     draw = functools.partial(_sample, known.users)
-    return Source(scenario, n_users or available, draw, tracks=tracks, crowd=known)
+    usher = Usher(warned=isinstance(known, Settled) and known.warned)
+    return Source(scenario, n_users or available, draw, tracks=tracks, crowd=known, usher=usher)
 
 
 def situate(crowd: Any, scenario: Scenario | None) -> tuple[Crowd, Scenario]:
@@ -96,6 +105,7 @@ def situate(crowd: Any, scenario: Scenario | None) -> tuple[Crowd, Scenario]:
         for doubt in doubts.of_array(users):
             warnings.warn(doubt, DBSWarning, stacklevel=3)
     scenario = fitted_scenario(crowd) if scenario is None else checked_scenario(scenario)
+    crowd = settled(crowd, scenario)
     check_inside("users", crowd.users, scenario)
     return crowd, scenario
 

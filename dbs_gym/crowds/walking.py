@@ -70,7 +70,10 @@ class Walking(Standing):
             goals = np.where(plan[LEAVE_S] <= ACT_S, plan[NEXT_GOAL : NEXT_GOAL + 2], stayed)
             self._plan_act(env, rngs[env], goals)
         self.clock += 1
-        self.users = _walk(read_only(self.users), self.itinerary, self.clock, self.step_s, self.area)
+        self.users = self._walked()
+
+    def _walked(self) -> Floats:
+        return _walk(read_only(self.users), self.itinerary, self.clock, self.step_s, self.area)
 
     def _spots(self, env: int, rng: Generator) -> Floats:
         """A fresh place for everyone, in their own hotspot."""
@@ -109,7 +112,7 @@ def _walk(users: Floats, itinerary: Floats, clock: Ints, step_s: float, area: Pa
         before, after = users[env].reshape(-1), walked[env].reshape(-1)
         for i in range(plan.shape[1]):
             x, y = before[2 * i], before[2 * i + 1]
-            dx, dy = _goal(plan, 0, i, time_s) - x, _goal(plan, 1, i, time_s) - y
+            dx, dy = goal_at(plan, 0, i, time_s) - x, goal_at(plan, 1, i, time_s) - y
             stride = plan[SPEED, i] * step_s
             share = stride / max(np.sqrt(dx * dx + dy * dy), stride)
             after[2 * i] = min(max(x + share * dx, 0.0), area[0])
@@ -118,6 +121,6 @@ def _walk(users: Floats, itinerary: Floats, clock: Ints, step_s: float, area: Pa
 
 
 @scalar
-def _goal(plan: Floats, axis: int, i: int, time_s: float) -> float:
+def goal_at(plan: Floats, axis: int, i: int, time_s: float) -> float:
     drifting, following = plan[GOAL + axis, i] + plan[DRIFT + axis, i] * time_s, plan[NEXT_GOAL + axis, i]
     return drifting if time_s < plan[LEAVE_S, i] else following

@@ -1,0 +1,191 @@
+"""The open ground of a city within an area, and which of it is street.
+
+It is held as *runs*, the stretches of open cells in each row. They are far fewer than the cells, and cost
+nothing where the area goes beyond the grid. Runs that share an edge make up a *piece*.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import Bools, Floats, Ints, read_only
+from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.cities.city import City, kept_with_city
+from dbs_gym.errors import InputError
+
+# The columns of a run: its cells from START up to END; its ROW; the first run of the row BELOW, and of the
+# row ABOVE, that does not end before it; and its PIECE, which is positive for a street and else negative.
+START, END, ROW, BELOW, ABOVE, PIECE = range(6)
+
+LEAST_STREET = 0.2
+"""A piece is a pocket, not a street, if it is smaller than this share of the largest."""
+OFF_WALL = 0.25
+"""How far from the wall, in cells, the nearest open point is taken."""
+
+
+class Ground(NamedTuple):
+    runs: Ints
+    first_run: Ints  # of each row, and of the row after the last
+    cell_m: float
+    width_m: float
+    height_m: float
+
+    @property
+    def area(self) -> tuple[float, float]:
+        return self.width_m, self.height_m
+
+
+@kept_with_city
+def open_ground(city: City, area: tuple[float, float]) -> Ground:
+    """The ground of an area that starts at the city's (0, 0), and may be larger or smaller than its grid."""
+    columns, rows = (math.ceil(side / city.cell_m - 1e-9) for side in area)
+    runs, first_run = _find_runs(city.heights, rows, columns)
+    if not len(runs):
+        raise InputError(
+            "buildings cover all of the area of {:g} × {:g} m; people need open ground".format(*area)
+        )
+    roots, cells, leads_out = _join_runs(runs, first_run, columns)
+    if rows < city.heights.shape[0] or columns < city.heights.shape[1]:  # the border may cut a courtyard
+        whole = open_ground(city, (max(area[0], city.area[0]), max(area[1], city.area[1])))
+        leads_out = on_street(whole, (runs[roots][:, [START, ROW]] + 0.5) * city.cell_m)
+    if cells[leads_out].sum() >= cells.sum() / 20:  # or else the area is all but walled in
+        cells = cells * leads_out
+    numbers = np.arange(1, len(roots) + 1)
+    runs[:, PIECE] = np.where(cells >= LEAST_STREET * cells.max(), numbers, -numbers)[runs[:, PIECE]]
+    return Ground(runs, first_run, city.cell_m, float(area[0]), float(area[1]))
+
+
+def on_street(ground: Ground, points: Floats) -> Bools:
+    """Which of (N, 2) points are in a street: in the area, and in neither a building nor a courtyard."""
+    return _pieces(ground, read_only(points)) > 0
+
+
+def nearest_open(ground: Ground, points: Floats, *, street: bool = False) -> Floats:
+    """(N, 2) points of the area, each moved if need be to the nearest open ground, or the nearest street."""
+    return _nearest(ground, read_only(points), street)
+
+
+@scalar
+def run_at(ground: Ground, x: float, y: float) -> int:
+    """The run that holds a point; −1 in a building, and outside the area."""
+    if not (0 <= x <= ground.width_m and 0 <= y <= ground.height_m):
+        return -1
+    row = row_at(ground, y)
+    column = int(min(x / ground.cell_m, ground.width_m / ground.cell_m - 1e-9))
+    run, last = ground.first_run[row], ground.first_run[row + 1] - 1
+    while run < last:
+        middle = (run + last) >> 1
+        run, last = (middle + 1, last) if ground.runs[middle, END] <= column else (run, middle)
+    return run if run == last and ground.runs[run, START] <= column < ground.runs[run, END] else -1
+
+
+@scalar
+def row_at(ground: Ground, y: float) -> int:
+    return min(int(y / ground.cell_m), len(ground.first_run) - 2)
+
+
+@scalar
+def within(at: float, low: float, high: float, margin: float) -> float:
+    """The nearest number that keeps a margin from both ends, or else the middle."""
+    margin = min(margin, (high - low) / 2)
+    return min(max(at, low + margin), high - margin)
+
+
+@kernel
+def _find_runs(heights: NDArray[np.float32], rows: int, columns: int) -> tuple[Ints, Ints]:
+    mapped_rows, mapped_columns, most = min(rows, heights.shape[0]), min(columns, heights.shape[1]), rows
+    for row in range(mapped_rows):
+        for column in range(mapped_columns - 1):
+            most += (heights[row, column] > 0) & (heights[row, column + 1] == 0)
+    runs, first_run = np.empty((most + rows, PIECE + 1), np.int32), np.empty(rows + 1, np.int32)
+    count = 0
+    for row in range(rows):
+        first_run[row], column, mapped = count, 0, mapped_columns if row < mapped_rows else 0
+        while column < columns:
+            while column < mapped and heights[row, column] > 0:
+                column += 1
+            start = column
+            while column < mapped and heights[row, column] == 0:
+                column += 1
+            column = columns if column == mapped else column
+            if start < column:
+                runs[count, START], runs[count, END], runs[count, ROW] = start, column, row
+                count += 1
+    first_run[rows] = count
+    return runs[:count], first_run
+
+
+@kernel
+def _join_runs(runs: Ints, first_run: Ints, columns: int) -> tuple[Ints, Ints, Bools]:
+    """Link the runs, and number the pieces from 0. Of each: a run, its cells, and if it meets the border."""
+    rows, below, above = len(first_run) - 1, 0, 0
+    for run in range(len(runs)):
+        row, runs[run, PIECE] = runs[run, ROW], run
+        below, above = max(below, first_run[max(row - 1, 0)]), max(above, first_run[row + 1])
+        while below < first_run[row] and runs[below, END] <= runs[run, START]:
+            below += 1
+        while above < first_run[min(row + 2, rows)] and runs[above, END] <= runs[run, START]:
+            above += 1
+        runs[run, BELOW], runs[run, ABOVE], other = below, above, below
+        while other < first_run[row] and runs[other, START] < runs[run, END]:
+            mine, theirs = _root(runs, run), _root(runs, other)
+            runs[max(mine, theirs), PIECE] = min(mine, theirs)
+            other += 1
+
+    roots, cells = np.empty(len(runs), np.int64), np.empty(len(runs), np.int64)
+    leads_out, count = np.empty(len(runs), np.bool_), 0
+    for run in range(len(runs)):  # a run's parent comes before it, and so has its number already
+        if runs[run, PIECE] == run:
+            roots[count], cells[count], leads_out[count], piece = run, 0, False, count
+            count += 1
+        else:
+            piece = runs[runs[run, PIECE], PIECE]
+        start, end, row, runs[run, PIECE] = runs[run, START], runs[run, END], runs[run, ROW], piece
+        cells[piece] += end - start
+        leads_out[piece] |= start == 0 or end == columns or row == 0 or row == rows - 1
+    return roots[:count], cells[:count], leads_out[:count]
+
+
+@routine
+def _root(runs: Ints, run: int) -> int:
+    while runs[run, PIECE] != run:
+        runs[run, PIECE] = runs[runs[run, PIECE], PIECE]
+        run = runs[run, PIECE]
+    return run
+
+
+@kernel
+def _pieces(ground: Ground, points: Floats) -> Ints:
+    pieces = np.empty(len(points), np.int64)
+    for i in range(len(points)):
+        run = run_at(ground, points[i, 0], points[i, 1])
+        pieces[i] = 0 if run < 0 else ground.runs[run, PIECE]
+    return pieces
+
+
+@kernel
+def _nearest(ground: Ground, points: Floats, street: bool) -> Floats:
+    moved, runs, cell_m = np.empty((len(points), 2)), ground.runs, ground.cell_m
+    for i in range(len(points)):
+        x, y = moved[i, 0], moved[i, 1] = points[i, 0], points[i, 1]
+        run, least = run_at(ground, x, y), np.inf
+        inside = 0 <= x <= ground.width_m and 0 <= y <= ground.height_m
+        if not inside or (run >= 0 and (runs[run, PIECE] > 0 or not street)):
+            continue
+        rows = len(ground.first_run) - 1
+        for turn in range(2 * rows):  # rows on alternate sides, until they are farther than the best point
+            row = row_at(ground, y) + (turn // 2 if turn % 2 == 0 else -1 - turn // 2)
+            if (max(turn // 2 - 1, 0) * cell_m) ** 2 > least:
+                break
+            if not 0 <= row < rows:
+                continue
+            to_y = within(y, row * cell_m, min((row + 1) * cell_m, ground.height_m), OFF_WALL * cell_m)
+            for run in range(ground.first_run[row], ground.first_run[row + 1]):
+                end_m = min(runs[run, END] * cell_m, ground.width_m)
+                to_x = within(x, runs[run, START] * cell_m, end_m, OFF_WALL * cell_m)
+                squared = (to_x - x) ** 2 + (to_y - y) ** 2
+                if squared < least and (runs[run, PIECE] > 0 or not street):
+                    least, moved[i, 0], moved[i, 1] = squared, to_x, to_y
+    return moved
