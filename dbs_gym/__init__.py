@@ -10,6 +10,7 @@ from dbs_gym.planning.placement import Plan, place
 from dbs_gym.planning.policy import Policy, load_policy
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.media import save_picture
+from dbs_gym.world.battery import Battery
 from dbs_gym.world.flight import Flight
 from dbs_gym.world.observations import observe
 from dbs_gym.world.sensing import Sensing
@@ -18,6 +19,7 @@ from dbs_gym.world.state import State
 from dbs_gym.world.tasks import register_envs
 
 __all__ = [
+    "Battery",
     "City",
     "Comparison",
     "DBSWarning",

@@ -18,7 +18,7 @@ def parallel_env(
     render_mode: str | None = None,
     **fields: Any,
 ) -> "DBSParallelEnv":
-    """A PettingZoo `ParallelEnv` with the agents `drone_0`, `drone_1`, …, each with a (3,) action.
+    """A PettingZoo `ParallelEnv` with the agents `drone_0`, `drone_1`, …, each with a row of the action.
 
     Args:
         task: a name or an env id; `"placement"` unless the settings have another.

@@ -14,10 +14,9 @@ from dbs_gym.base.checks import Floats, whole
 from dbs_gym.envs.info import single_info
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
-from dbs_gym.world.flight import checked_actions
 from dbs_gym.world.observations import OBSERVATIONS, observe
-from dbs_gym.world.settings import Settings
 from dbs_gym.world.rewards import reward_of
+from dbs_gym.world.settings import Settings
 from dbs_gym.world.state import State
 from dbs_gym.world.world import World
 
@@ -47,7 +46,9 @@ class DBSParallelEnv(ParallelEnv):
         self.observation_spaces = {
             agent: Box(low, high, dtype=low.dtype.type) for agent in self.possible_agents
         }
-        self.action_spaces = {agent: Box(-1.0, 1.0, (3,), np.float32) for agent in self.possible_agents}
+        self.action_spaces = {
+            agent: Box(-1.0, 1.0, world.action_space.shape[1:], np.float32) for agent in self.possible_agents
+        }
         self.state_space = OBSERVATIONS["state"].space(settings, settings.n_users)
 
     def observation_space(self, agent: str) -> Box:
@@ -85,7 +86,10 @@ class DBSParallelEnv(ParallelEnv):
             raise ResetNeeded("no episode is running; call reset()")
         if set(actions) != set(self.agents):
             raise InputError(f"actions are needed for exactly {self.agents}, not for {list(actions)}")
-        joint = np.array([checked_actions(actions[agent], (3,)) for agent in self.agents])
+        joint = np.zeros(self._world.action_space.shape)
+        for row, agent in zip(joint, self.agents, strict=True):
+            action = self._world.checked(actions[agent])
+            row[: len(action)] = action
         before = self.world_state.drones
         self._world.step(joint[None])
         observations, infos = self._report()

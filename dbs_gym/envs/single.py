@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from dbs_gym.envs.info import single_info
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
-from dbs_gym.world.flight import checked_actions
 from dbs_gym.world.rewards import reward_of
 from dbs_gym.world.settings import Settings, settings_from
 from dbs_gym.world.state import State
@@ -19,7 +18,8 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
     """Fly k drones so that they serve a crowd well. Made by `gym.make("dbs_gym:DBSPlacement-v0", ...)`.
 
     Action: (k, 3) in [−1, 1], each drone's velocity as a share of 15 m/s over the ground (by norm)
-    and of 5 m/s vertically, held for 2 s.
+    and of 5 m/s vertically, held for 2 s. With a battery it is (k, 4), and a fourth number above 0.5 sends
+    the drone home; a (k, 3) action then sends no one.
 
     Args:
         settings: a `Settings`. Any of its fields may be given as a keyword, beside it or without it.
@@ -66,7 +66,7 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
 
     def step(self, action: NDArray[Any]) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         """Fly for one step. An episode never terminates; `gym.make` adds the time limit."""
-        self._world.step(checked_actions(action, (self._world.n_drones, 3))[None])
+        self._world.step(self._world.checked(action, self._world.n_drones)[None])
         observation, info = self._report()
         reward = reward_of(self._world.settings.reward, self._world.state, info["reward_terms"])
         return observation, reward if isinstance(reward, float) else reward.item(), False, False, info

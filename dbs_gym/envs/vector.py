@@ -15,9 +15,8 @@ from dbs_gym.envs.info import Info, batch_info
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
-from dbs_gym.world.flight import checked_actions
-from dbs_gym.world.settings import Settings, settings_from
 from dbs_gym.world.rewards import reward_of
+from dbs_gym.world.settings import Settings, settings_from
 from dbs_gym.world.state import State, copy_of
 from dbs_gym.world.world import World
 
@@ -93,7 +92,7 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         """Fly all fleets for one step."""
         world, mode = self._world, self.metadata["autoreset_mode"]
         restart = self._timed_out() & (mode is AutoresetMode.NEXT_STEP)
-        world.step(checked_actions(actions, (self.num_envs, world.n_drones, 3)), restart)
+        world.step(world.checked(actions, self.num_envs, world.n_drones), restart)
         info, truncated = batch_info(self._world.state), self._timed_out()
         rewards = np.where(
             restart, 0.0, reward_of(world.settings.reward, self._world.state, info["reward_terms"])

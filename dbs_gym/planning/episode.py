@@ -8,7 +8,6 @@ import numpy as np
 
 from dbs_gym.planning.policy import Policy
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import checked_actions
 from dbs_gym.world.settings import Settings
 from dbs_gym.world.state import State, changed
 from dbs_gym.world.world import World
@@ -29,7 +28,7 @@ def fly_episode(policy: Policy, seed: int, settings: Settings) -> Iterator[State
     scenario = _twin(first.scenario)
     for _ in range(world.task.n_steps):
         action = policy.act(changed(world.seen.at(0), scenario=scenario))
-        world.step(checked_actions(action, (world.n_drones, 3))[None])
+        world.step(world.checked(action, world.n_drones)[None])
         yield world.state.at(0)
 
 

@@ -62,11 +62,13 @@ def flight_box(scenario: Scenario) -> tuple[Point, Point]:
     return (0.0, 0.0, scenario.altitude_range[0]), (*scenario.area, scenario.altitude_range[1])
 
 
-def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    """Finite actions of the right shape."""
+def checked_actions(actions: ArrayLike, rows: tuple[int, ...], widths: tuple[int, ...]) -> Floats:
+    """Finite actions, whose axes are `rows` and then one of the `widths`."""
     array = floats("the action", actions, copy=True)  # always the same kind of array, for the kernel
-    if array.shape != shape:
-        raise InputError(f"the action must have shape {shape}, not {array.shape}")
+    shape = array.shape
+    if not shape or shape[:-1] != rows or shape[-1] not in widths:
+        wanted = " or ".join(str((*rows, width)) for width in widths)
+        raise InputError(f"the action must have shape {wanted}, not {shape}")
     if np.count_nonzero(np.isfinite(array)) < array.size:  # `all` takes a microsecond more
         raise InputError("the action holds NaN or infinity; it must be finite, from -1 to 1")
     return array

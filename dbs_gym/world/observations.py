@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from dbs_gym.base.limits import check_observations, check_size
 from dbs_gym.errors import unknown
+from dbs_gym.world.battery import SWAPPING
 from dbs_gym.world.flight import flight_box
 from dbs_gym.world.state import State
-from dbs_gym.world.views import grid, local, roofs
+from dbs_gym.world.views import charge, grid, local, roofs
 
 if TYPE_CHECKING:
     from dbs_gym.world.settings import Settings
@@ -63,6 +64,9 @@ MORE_COLUMNS = (
         lambda state: state.scenarios or state.scenario.city,
         roofs.roof_columns,
     ),
+    Columns(
+        charge.WIDTH, lambda settings: settings.battery, lambda state: state.battery, charge.charge_columns
+    ),
 )
 
 
@@ -78,25 +82,31 @@ def _local_view(state: State, threads: int) -> NDArray[np.float32]:
 
 
 def _grid_space(settings: "Settings", n_users: int) -> Box:
-    return Box(0, 255, grid.SHAPE, np.uint8)
+    return Box(0, 255, (grid.SHAPE[0] + bool(settings.battery), *grid.SHAPE[1:]), np.uint8)
+
+
+def _grid_view(state: State, threads: int) -> NDArray[np.uint8]:
+    view = grid.grid_view(state, threads)
+    return np.concatenate([view, charge.charge_image(state)], axis=1) if state.battery else view
 
 
 def _state_space(settings: "Settings", n_users: int) -> Box:
     top = flight_box(settings.scenario)[1]
-    highest = np.concatenate([np.tile(top, settings.n_drones), np.tile(top[:2], n_users)])
+    k, n_gbs = settings.n_drones, len(settings.scenario.ground_stations)
+    more = np.repeat([1, SWAPPING, k], [k, k, n_gbs]) if settings.battery else []
+    highest = np.concatenate([np.tile(top, k), np.tile(top[:2], n_users), more])
     return Box(ABSENT_M, highest.astype(np.float32), dtype=np.float32)
 
 
 def _state_view(state: State, threads: int) -> NDArray[np.float32]:
-    """x, y and altitude of each drone, then x and y of each user, in metres."""
+    """x, y and altitude of each drone, x and y of each user; then charges, statuses and queues."""
     users = state.users if state.present.all() else np.where(state.present[..., None], state.users, ABSENT_M)
-    return np.concatenate(
-        [part.reshape(len(part), -1) for part in (state.drones, users)], 1, dtype=np.float32
-    )
+    parts = (state.drones, users, *((state.charge, state.status, state.queue) if state.battery else ()))
+    return np.concatenate([part.reshape(len(part), -1) for part in parts], 1, dtype=np.float32)
 
 
 OBSERVATIONS = {
     "local": Observation(_local_space, _local_view),
-    "grid": Observation(_grid_space, grid.grid_view),
+    "grid": Observation(_grid_space, _grid_view),
     "state": Observation(_state_space, _state_view),
 }

@@ -12,6 +12,7 @@ from dbs_gym.crowds.source import CrowdLike, Source, open_source
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario, check_fleet_size, checked_scenario, given_fields
 from dbs_gym.scenario.files import fields_in_use
+from dbs_gym.world.battery import Battery, check_battery
 from dbs_gym.world.flight import Flight
 from dbs_gym.world.observations import named_observation
 from dbs_gym.world.rewards import checked_reward
@@ -37,8 +38,9 @@ _DEFAULTS: dict[str, Any] = {
     "flight": Flight(),
     "cities": None,
     "sensing": None,
+    "battery": None,
 }
-_PARTS = {"flight": Flight, "sensing": Sensing}
+_PARTS = {"flight": Flight, "sensing": Sensing, "battery": Battery}
 """Each may be given as a mapping of its fields too. One whose default is None may be None."""
 
 
@@ -61,6 +63,7 @@ class Settings:
         flight: the step's length and the speed limits.
         cities: kinds of city, of which each episode generates one unless the scenario has its own; or None.
         sensing: the limits of what policies and observations are shown; or None.
+        battery: the drones' batteries, and the pads that swap them; or None.
     """
 
     task: str = "placement"
@@ -75,6 +78,7 @@ class Settings:
     flight: Flight = BY_TASK
     cities: Any = BY_TASK
     sensing: Sensing | None = BY_TASK
+    battery: Battery | None = BY_TASK
     _given: dict[str, Any] = dataclasses.field(init=False, repr=False)
     _source: Source = dataclasses.field(init=False, repr=False)
 
@@ -97,6 +101,8 @@ class Settings:
         scenario = template_for(source.scenario) if values["cities"] else source.scenario
         n_drones = check_fleet_size(values["n_drones"], scenario)
         check_size(source.n_users, n_drones, 1, len(scenario.ground_stations))
+        if values["battery"]:
+            check_battery(values["battery"], values["flight"], scenario, values["cities"] or ())
         values |= {"crowd": source.crowd or values["crowd"], "n_users": source.n_users, "n_drones": n_drones}
         vars(self).update(values, scenario=scenario, _given=given, _source=source)
 

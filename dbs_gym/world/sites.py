@@ -1,5 +1,6 @@
 """A new city for each episode."""
 
+from collections.abc import Callable
 from typing import Any
 
 from numpy.random import Generator
@@ -8,6 +9,8 @@ from dbs_gym.cities.city import City
 from dbs_gym.cities.generator import KINDS
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario, given_fields
+
+TRIES = 30
 
 
 def checked_kinds(kinds: Any) -> tuple[str, ...] | None:
@@ -28,6 +31,16 @@ def template_for(scenario: Scenario) -> Scenario:
     return scenario.replace(area=scenario.area, antenna=given_fields(scenario)["antenna"] or "beam")
 
 
-def with_new_city(template: Scenario, kinds: tuple[str, ...], rng: Generator) -> Scenario:
-    """The scenario of one episode."""
-    return template.replace(city=City.generate(kinds[rng.integers(len(kinds))], template.area, rng))
+def with_new_city(
+    template: Scenario, kinds: tuple[str, ...], rng: Generator, check: Callable[[Scenario], object] = id
+) -> Scenario:
+    """The scenario of one episode. A city that `check` refuses, say for a tower on a pad, is drawn again."""
+    for tries_left in reversed(range(TRIES)):
+        scenario = template.replace(city=City.generate(kinds[rng.integers(len(kinds))], template.area, rng))
+        try:
+            check(scenario)
+            break
+        except InputError:
+            if not tries_left:
+                raise
+    return scenario

@@ -37,9 +37,9 @@ def ring_start(draws: Floats, scenario: Scenario) -> Floats:
 STARTS = {"random": random_start, "gbs": gbs_start, "ring": ring_start}
 
 
-def raised(drones: Floats, scenario: Scenario) -> Floats:
+def raised(drones: Floats, scenario: Scenario, leave_pockets: bool = False) -> Floats:
     """Drones that were given, moved as little as puts them on or above a city's floor."""
-    return legal(space_of(scenario), drones) if scenario.city else drones
+    return legal(space_of(scenario), drones, leave_pockets=leave_pockets) if scenario.city else drones
 
 
 def _at_stations(draws: Floats, scenario: Scenario) -> Floats:

@@ -33,12 +33,20 @@ class State:
         result: the rates that the drones give the users who are present.
         step: the number of steps since the reset.
         energy_j: what the fleet spent in the last step.
-        min_separation_m: the least 3D distance between two drones; for a lone drone, the area's diagonal.
+        min_separation_m: the least 3D distance between two drones in the air, or the area's diagonal.
         scenario: the settings of the model.
         moving: whether the users move.
         flight: the step's length and the speed limits.
         sensing: the limits of what the fleet knows, if this State is what it sees under them.
         scenarios: in a batch whose envs have cities of their own, each env's scenario.
+        battery: the drones' batteries and the pads. Without one, it and all that follow are None.
+        charge: (k,), from 0 to 1.
+        status: (k,); 0 is flying, 1 returning, 2 waiting for a pad, and 3 swapping.
+        queue: (G,), how many drones wait at each ground station.
+        home: (k,), the ground station that each drone is at, is bound for, or would return to.
+        home_charge: (k,), at most what the flight there takes of a battery.
+        ground_steps: (k,), the steps until a drone that has landed flies again; 0 in the air.
+        swaps: how many have been finished since the reset.
     """
 
     users: Floats
@@ -53,6 +61,14 @@ class State:
     flight: Flight = _FREE_FLIGHT
     sensing: "Sensing | None" = None
     scenarios: tuple[Scenario, ...] | None = None
+    battery: Any = None
+    charge: Any = None
+    status: Any = None
+    queue: Any = None
+    home: Any = None
+    home_charge: Any = None
+    ground_steps: Any = None
+    swaps: Any = None
 
     @classmethod
     def of(
@@ -105,8 +121,12 @@ class State:
         return batch
 
 
-PER_ENV = ("users", "present", "drones", "step", "energy_j", "min_separation_m")
+PER_DRONE = ("charge", "status", "home", "home_charge", "ground_steps")
+"""A battery's fields that have a row for each drone."""
+PER_ENV = ("users", "present", "drones", "step", "energy_j", "min_separation_m", *PER_DRONE, "queue", "swaps")
 """The fields that have a batch axis, beside the result. A part's field is None without that part."""
+BLANK = State(*[None] * 9)  # type: ignore[arg-type]
+"""For `changed` to make a State of, which is faster than the constructor."""
 
 
 def scenarios_of(batch: State) -> Scenarios:
@@ -145,7 +165,8 @@ def _check_shapes(batch: State, single: bool) -> None:
     if batch.users.ndim != 3 or batch.drones.ndim != 3 or not batch.users.shape[1]:
         raise InputError("a State needs (N, 2) users and (k, 3) drones, or both with one batch axis in front")
     (size, n, _), k, n_gbs = batch.users.shape, batch.drones.shape[1], len(batch.scenario.ground_stations)
-    rows: dict[str, tuple[int, ...]] = {"users": (n, 2), "drones": (k, 3), "linked": (k,)}
+    rows: dict[str, tuple[int, ...]] = {"users": (n, 2), "drones": (k, 3), "queue": (n_gbs,)}
+    rows |= dict.fromkeys(("linked", *PER_DRONE), (k,))
     rows |= dict.fromkeys(("present", "rate", "serving", "sinr_db"), (n,))
     rows |= dict.fromkeys(("station_rate", "n_served", "capacity"), (k + n_gbs,))
     for name, figure in ({name: vars(batch)[name] for name in PER_ENV} | vars(batch.result)).items():
@@ -154,6 +175,8 @@ def _check_shapes(batch: State, single: bool) -> None:
                 f"the State's parts have different lengths: with {n:,} users, {k} drones and {n_gbs} GBS, "
                 f"{name} must have shape {wanted[single:]}, not {figure.shape[single:]}"
             )
+    if batch.battery and (missing := [name for name in PER_ENV if vars(batch)[name] is None]):
+        raise InputError(f"a State that has a battery needs {', '.join(missing)} too")
     if batch.present.dtype != bool:
         raise InputError(f"the State's present must be booleans, not {batch.present.dtype}")
     if batch.scenarios and len(batch.scenarios) != size:

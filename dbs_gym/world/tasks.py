@@ -7,6 +7,7 @@ import gymnasium as gym
 
 from dbs_gym.errors import unknown
 from dbs_gym.scenario import Pair
+from dbs_gym.world.battery import Battery
 from dbs_gym.world.sensing import Sensing
 
 
@@ -25,6 +26,7 @@ TASKS = {
     "placement": Task("DBSPlacement-v0", n_steps=64, moving=False),
     "tracking": Task("DBSTracking-v0", n_steps=256, moving=True),
     "city": Task("DBSCity-v0", n_steps=64, moving=False, defaults={"cities": ("urban", "dense_urban")}),
+    "endurance": Task("DBSEndurance-v0", n_steps=1800, moving=True, defaults={"battery": Battery()}),
     "scouting": Task(
         "DBSScouting-v0",
         n_steps=256,

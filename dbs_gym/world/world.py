@@ -1,6 +1,5 @@
 """The one implementation of a reset and a step, for a batch of envs. The env classes are its faces."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,20 +7,21 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.random import Generator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, user_positions, whole
-from dbs_gym.errors import DBSWarning, InputError
+from dbs_gym.base.checks import Bools, Floats, freeze, read_only, whole
+from dbs_gym.errors import InputError
 from dbs_gym.physics.batch import NO_FADING, NOT_ASKED, evaluate_checked
 from dbs_gym.physics.site import Scenarios
-from dbs_gym.scenario import check_inside
-from dbs_gym.world.flight import fly, min_separations_m
+from dbs_gym.world.flight import checked_actions, fly
 from dbs_gym.world.observations import OBSERVATIONS, space_for
+from dbs_gym.world.options import given
+from dbs_gym.world.power import Batteries, Tireless
 from dbs_gym.world.sensing import Omniscient, Sensors
 from dbs_gym.world.settings import Settings, source_of, task_of
 from dbs_gym.world.sites import with_new_city
-from dbs_gym.world.starts import STARTS, raised
-from dbs_gym.world.state import State
+from dbs_gym.world.starts import STARTS
+from dbs_gym.world.state import BLANK, State, changed
 
 
 class World:
@@ -31,8 +31,14 @@ class World:
         self.size, self.threads = whole("num_envs", size, 1), whole("threads", threads, 1)
         self.settings, self.task, self.source = settings, task_of(settings), source_of(settings)
         self.scenario, self.n_drones = settings.scenario, settings.n_drones
-        self.observation_space = self._space_for(settings.n_users)
-        self.action_space = Box(-1.0, 1.0, (self.n_drones, 3), np.float32)
+        self.observation_space = space_for(settings, settings.n_users, self.size)
+        n_gbs = len(self.scenario.ground_stations)
+        self.power = (
+            Batteries(settings.battery, settings.flight, self.size, self.n_drones, n_gbs)
+            if settings.battery
+            else Tireless()
+        )
+        self.action_space = Box(-1.0, 1.0, (self.n_drones, self.power.widths[0]), np.float32)
 
         self.rngs: list[Generator] = []
         self._scenarios: Scenarios = (self.scenario,) * size if settings.cities else self.scenario
@@ -55,7 +61,7 @@ class World:
     def reset(self, rngs: Sequence[Generator], options: Mapping[str, Any], mask: Bools | None = None) -> None:
         """Start new episodes, in all envs or in those of `mask`. Bad options change nothing."""
         envs = list(range(self.size)) if mask is None else np.flatnonzero(mask).tolist()
-        users, drones = self._given(options)
+        users, drones = given(options, self.settings, self.size)
         n_users = self.settings.n_users if users is None else users.shape[1]
         if len(envs) == self.size:
             self._open(n_users)
@@ -76,14 +82,16 @@ class World:
         self._settle(fleets, steps, energy_j, redraw=envs)
 
     def step(self, actions: Floats, restart: Bools | None = None) -> None:
-        """Fly checked (B, k, 3) actions. The envs in `restart` begin a new episode instead."""
+        """Fly `checked` actions. The envs in `restart` begin a new episode instead."""
         restarting = [] if restart is None else np.flatnonzero(restart).tolist()
         if len(restarting) == self.size:
             return self.reset(self.rngs, {})
         if restarting:
             self._check_count(self.settings.n_users)
-        drones, spent_j = fly(self.settings.flight, self.state.drones, actions, self._scenarios)
-        steps, energy_j = self.state.step + 1, spent_j.sum(axis=1)
+        now = self.state
+        drones, spent_j = fly(now.flight, now.drones, actions, self._scenarios)
+        self.power.advance(now.drones, actions, drones, spent_j, self._scenarios)
+        steps, energy_j = now.step + 1, spent_j.sum(axis=1)
         self.crowds.advance(self._all if restart is None else ~restart, self.rngs)
         self.sensors.advance()
         if restarting:
@@ -92,14 +100,19 @@ class World:
 
     def what_if(self, drones: Floats, actions: Floats) -> State:
         """For a World of one env: the States if its last step had been each of (M, k, 3) other flights."""
-        now = self.state
+        now, drones, power = self.state, read_only(drones), self.power.rewound(len(actions))
         scenario = now.scenarios[0] if now.scenarios else now.scenario
-        moved, spent_j = fly(now.flight, read_only(drones), actions, scenario)
+        moved, spent_j = fly(now.flight, drones, actions, scenario)
+        power.advance(drones, actions, moved, spent_j, scenario)
         users, present, steps, fade = (
             read_only(np.repeat(array, len(moved), axis=0))
             for array in (now.users, now.present, now.step, self.fade)
         )
-        return self._evaluated(users, present, moved, steps, spent_j.sum(axis=1), fade, scenario, NOT_ASKED)
+        return self._evaluated(users, present, moved, steps, spent_j.sum(axis=1), fade, scenario, power)
+
+    def checked(self, actions: ArrayLike, *rows: int) -> Floats:
+        """Actions for `step`, which have these axes before the last."""
+        return checked_actions(actions, rows, self.power.widths)
 
     def observe(self) -> NDArray[Any]:
         """A fresh array of every env's observation."""
@@ -131,9 +144,10 @@ class World:
         self.crowds.restart(envs, self.rngs, users, cities)
         for env in envs:
             self.rngs[env].random(out=fleets[env])
-        start = STARTS[self.settings.start] if drones is None else raised
+        start = STARTS[self.settings.start] if drones is None else self.power.placed
         for group in [[env] for env in envs] if self.settings.cities else [envs] * bool(envs):
             fleets[group] = start((fleets if drones is None else drones)[group], scenarios[group[0]])
+        self.power.restart(envs, fleets, scenarios)
         steps[envs] = energy_j[envs] = 0
 
     def _restart_parts(self, envs: list[int]) -> list[Any]:
@@ -146,7 +160,7 @@ class World:
             for_city, for_sensors = self.rngs[env].spawn(2)
             self.sensors.restart(env, for_sensors)
             if kinds:
-                scenarios[env] = with_new_city(self.scenario, kinds, for_city)
+                scenarios[env] = with_new_city(self.scenario, kinds, for_city, self.power.check)
         if kinds:
             self._scenarios = tuple(scenarios)
         return scenarios
@@ -159,7 +173,7 @@ class World:
                 self.rngs[env].standard_exponential(out=self.fade[env])
             fade = read_only(self.fade)
         self._state = self._evaluated(
-            users, present, drones, steps, energy_j, fade, self._scenarios, self.sensors.heard
+            users, present, drones, steps, energy_j, fade, self._scenarios, self.power, self.sensors.heard
         )
         self._seen = self.sensors.show(self._state)
 
@@ -172,20 +186,17 @@ class World:
         energy_j: Floats,
         fade: Floats,
         scenarios: Scenarios,
-        heard: Bools,
+        power: Tireless,
+        heard: Bools = NOT_ASKED,
     ) -> State:
         freeze(users, present, drones, steps, energy_j)
-        result = evaluate_checked(users, present, drones, scenarios, fade, self.threads, heard=heard)
-        separation_m = min_separations_m(drones, self.scenario.area)
-        freeze(separation_m)
+        airborne, fields = power.show(drones, self.scenario.area)
+        result = evaluate_checked(users, present, drones, scenarios, fade, self.threads, airborne, heard)
         shared, own = (self.scenario, scenarios) if isinstance(scenarios, tuple) else (scenarios, None)
-        return State(
-            users, present, drones, result, steps, energy_j, separation_m, shared, self.crowds.moving,
-            self.settings.flight, scenarios=own,
+        return changed(
+            BLANK, users=users, present=present, drones=drones, result=result, step=steps, energy_j=energy_j,
+            scenario=shared, moving=self.crowds.moving, flight=self.settings.flight, scenarios=own, **fields,
         )  # fmt: skip
-
-    def _space_for(self, n_users: int) -> Box:
-        return space_for(self.settings, n_users, self.size)
 
     def _check_count(self, n_users: int) -> None:
         if n_users != self.crowds.n_users:
@@ -193,30 +204,3 @@ class World:
                 f"the envs of a batch have one number of users, so a partial reset must keep the "
                 f"{self.crowds.n_users} users, not have {n_users}; reset all envs together"
             )
-
-    def _given(self, options: Mapping[str, Any]) -> tuple[Floats | None, Floats | None]:
-        """The users and drones of a reset's options, checked, with a row for each env."""
-        for key in options.keys() - {"users", "drones"}:
-            warnings.warn(f"reset ignores the option {key!r}; it knows 'users' and 'drones'", DBSWarning, 2)
-        users, drones = options.get("users"), options.get("drones")
-        if users is not None:
-            if self.source.tracks:
-                raise InputError(
-                    "the option 'users' cannot be used with a crowd that is replayed from tracks"
-                )
-            users = self._for_each_env("users", user_positions(users, batched=True))
-            if self._space_for(users.shape[1]) != self.observation_space:
-                raise InputError(f"this observation needs {self.source.n_users} users, not {users.shape[1]}")
-        if drones is not None:
-            drones = self._for_each_env("drones", positions("drones", drones, 3, batched=True))
-            if drones.shape[1] != self.n_drones:
-                raise InputError(f"drones must have shape ({self.n_drones}, 3), not {drones.shape[1:]}")
-        return users, drones
-
-    def _for_each_env(self, name: str, points: Floats) -> Floats:
-        if points.shape[:-2] not in ((), (self.size,)):
-            raise InputError(
-                f"{name} must be given once, or for each of {self.size} envs, not as {points.shape}"
-            )
-        check_inside(name, points.reshape(-1, points.shape[-1]), self.scenario)
-        return np.broadcast_to(points, (self.size, *points.shape[-2:]))

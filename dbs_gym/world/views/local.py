@@ -169,16 +169,29 @@ def _neighbours(
     drones = fleet[0]
     for column in range(NEIGHBOURS_AT, WIDTH):
         row[column] = 0
-    for m in range(len(drones)):
-        distance2[m] = (drones[m, 0] - drones[j, 0]) ** 2 + (drones[m, 1] - drones[j, 1]) ** 2
-    distance2[j] = np.inf
+    squared_gaps(distance2, drones, j)
     for rank in range(min(NEIGHBOURS, len(drones) - 1)):
-        nearest, least2 = 0, np.inf
-        for m in range(len(drones)):
-            nearest, least2 = m if distance2[m] < least2 else nearest, smaller(distance2[m], least2)
+        nearest, least2 = nearest_left(distance2)
         at, distance = NEIGHBOURS_AT + rank * PER_NEIGHBOUR, np.sqrt(least2)
         for axis in range(2):
             row[at + axis] = (drones[nearest, axis] - drones[j, axis]) / max(distance, 1e-9)
         row[at + 2] = (distance - slope * (drones[nearest, 2] + drones[j, 2])) * units[0]
         _describe(row, at + 3, fleet, nearest, units)
-        distance2[nearest] = np.inf
+
+
+@scalar
+def squared_gaps(distance2: Floats, drones: Floats, j: int) -> None:
+    """From drone j to each of the others, over the ground."""
+    for m in range(len(drones)):
+        distance2[m] = (drones[m, 0] - drones[j, 0]) ** 2 + (drones[m, 1] - drones[j, 1]) ** 2
+    distance2[j] = np.inf
+
+
+@scalar
+def nearest_left(distance2: Floats) -> tuple[int, float]:
+    """Take the nearest drone out of `squared_gaps`. Returns it, and its gap."""
+    nearest, least2 = 0, np.inf
+    for m in range(len(distance2)):
+        nearest, least2 = m if distance2[m] < least2 else nearest, smaller(distance2[m], least2)
+    distance2[nearest] = np.inf
+    return nearest, least2

@@ -1,0 +1,94 @@
+"""A way from every open cell to one of a few places, in legs whose number of steps is known beforehand.
+
+A field of `fields` gives shorter ways, but may miss a nook, and bounds only a way's length.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import Floats
+from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.cities.airspace import SHORT_M, Airspace, regions, sweep
+from dbs_gym.cities.fields import MARGIN_M
+
+NO_WAY = 2**30
+
+
+class Tree(NamedTuple):
+    """Straight legs between the centres of cells, each clear at the highest altitude."""
+
+    onward: NDArray[np.int32]
+    """For each cell, the cell where its leg ends; or −1 − g where it ends at place g."""
+    steps: NDArray[np.int32]
+    """From the cell's centre to the end of its way, or `NO_WAY`."""
+    columns: int
+    cell_m: float
+    width_m: float
+    length_m: float
+
+
+NO_TREE = Tree(np.empty(0, np.int32), np.empty(0, np.int32), 1, 1.0, 1.0, 1.0)
+"""Where nothing is closed."""
+
+
+@scalar
+def steps_for(distance_m: float, reach_m: float) -> int:
+    """Rounded up, and so far up that a flight's own rounding cannot make it one more."""
+    return math.ceil(max(distance_m, 0.0) / reach_m * (1 + 1e-9))
+
+
+@scalar
+def cell_at(tree: Tree, x: float, y: float) -> int:
+    """The cell that a point of the area is in."""
+    column = min(int(min(x, tree.width_m - 2 * SHORT_M) / tree.cell_m), tree.columns - 1)
+    row = min(int(min(y, tree.length_m - 2 * SHORT_M) / tree.cell_m), len(tree.steps) // tree.columns - 1)
+    return row * tree.columns + column
+
+
+@scalar
+def centre(tree: Tree, cell: int) -> tuple[float, float]:
+    """The last row's and column's may be drawn in to the area's edge."""
+    x, y = (cell % tree.columns + 0.5) * tree.cell_m, (cell // tree.columns + 0.5) * tree.cell_m
+    return min(x, tree.width_m), min(y, tree.length_m)
+
+
+def tree_to(airspace: Airspace, places: Floats, reach_m: float) -> Tree:
+    """The ways to (G, 2) open places, for a drone that flies `reach_m` in a step. A cell takes 8 bytes."""
+    is_open = regions(airspace)[0] > 0
+    onward, steps = np.zeros(is_open.size, np.int32), np.full(is_open.size, NO_WAY, np.int32)
+    tree = Tree(onward, steps, is_open.shape[1], airspace.cell_m, airspace.width_m, airspace.length_m)
+    _grow(airspace, tree, is_open.ravel(), places, reach_m)
+    return tree
+
+
+@routine
+def is_clear(airspace: Airspace, x: float, y: float, to_x: float, to_y: float) -> bool:
+    """Whether a line keeps out of every closed cell."""
+    return sweep(airspace, x, y, airspace.highest_m, to_x, to_y, 0.0, MARGIN_M)[0] > 1
+
+
+@kernel
+def _grow(airspace: Airspace, tree: Tree, is_open: NDArray[np.bool_], places: Floats, reach_m: float) -> None:
+    """Breadth first. A cell's leg ends where its neighbour's does, if one clear step takes it there."""
+    onward, steps, columns = tree.onward, tree.steps, tree.columns
+    order, found = np.empty(len(steps) + len(places), np.int32), len(places)
+    for g in range(len(places)):
+        order[g] = cell = cell_at(tree, places[g, 0], places[g, 1])
+        x, y = centre(tree, cell)
+        onward[cell], steps[cell] = -1 - g, steps_for(math.hypot(places[g, 0] - x, places[g, 1] - y), reach_m)
+    done = 0
+    while done < found:
+        cell, done = order[done], done + 1
+        west, east = cell - (cell % columns > 0), cell + (cell % columns < columns - 1)
+        for other in (west, east, cell - columns, cell + columns):
+            if 0 <= other < len(steps) and is_open[other] and steps[other] == NO_WAY:
+                end = onward[cell] if onward[cell] >= 0 else cell
+                (x, y), (to_x, to_y) = centre(tree, other), centre(tree, end)
+                leg = steps_for(math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2), reach_m)
+                if leg > 1 or not is_clear(airspace, x, y, to_x, to_y):
+                    end, leg = cell, steps_for(tree.cell_m, reach_m)
+                onward[other], steps[other] = end, min(steps[end] + leg, NO_WAY - 1)
+                order[found], found = other, found + 1
