@@ -18,7 +18,7 @@ from dbs_gym.base.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -26,7 +26,7 @@ def kernel(function: F) -> F:
 
     It checks no index: validate the arrays first.
     """
-    compiled = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS | {"_nrt": True})(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # no cache folder is writable, or the function has no file
             compiled._cache = KernelCache(function)

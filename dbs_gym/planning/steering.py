@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dbs_gym.base.checks import Floats, positions
 from dbs_gym.cities import sight
+from dbs_gym.cities.routes import waypoints
 from dbs_gym.errors import InputError
 from dbs_gym.physics.formulas import backhaul_range_m
 from dbs_gym.physics.site import masts
@@ -40,7 +41,5 @@ def steer(state: State, targets: ArrayLike) -> NDArray[Any]:
     if places.shape != drones.shape:
         raise InputError(f"targets must have the drones' shape, {drones.shape}, not {places.shape}")
     if state.scenario.city:
-        from dbs_gym.cities.routes import waypoints
-
         places = waypoints(space_of(state.scenario), drones, places, tuple(state.flight.reach_m[1:]))
     return state.flight.towards(drones, places)
