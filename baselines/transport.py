@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbs_gym.base.checks import Bools, Floats, Ints
-from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.base.compiled import allocating, kernel, routine, scalar
 
 
 class Clusters(NamedTuple):
@@ -40,7 +40,8 @@ def balanced_assignment(x: Floats, y: Floats, centres: Floats, prices: Floats) -
     for i in range(n):
         _join(clusters, i, labels[i])
     surplus = np.zeros(k + 1, np.int64)
-    surplus[:k] = clusters.sizes - n // k
+    for a in range(k):
+        surplus[a] = clusters.sizes[a] - n // k
     _deal_larger_sizes(clusters.cost, surplus, prices, n % k)
 
     distance, previous, settled = np.empty(k + 1), np.empty(k + 1, np.int64), np.empty(k + 1, np.bool_)
@@ -52,7 +53,7 @@ def balanced_assignment(x: Floats, y: Floats, centres: Floats, prices: Floats) -
     return labels
 
 
-@kernel
+@allocating
 def _cheapest(x: Floats, y: Floats, centres: Floats, prices: Floats) -> Ints:
     labels, least = np.zeros(len(x), np.int64), np.full(len(x), np.inf)
     for a in range(len(centres)):

@@ -15,10 +15,12 @@ from numba.core import event
 from numba.extending import overload, register_jitable
 
 from dbs_gym.base.kernel_cache import KernelCache
+from dbs_gym.base.linking import KERNEL_COMPILER
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_PART = _OPTIONS | {"_nrt": False, "forceinline": False}
 
 
 def kernel(function: F) -> F:
@@ -26,7 +28,7 @@ def kernel(function: F) -> F:
 
     It checks no index: validate the arrays first.
     """
-    compiled = numba.njit(nogil=True, **_OPTIONS | {"_nrt": True})(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KERNEL_COMPILER, **_OPTIONS | {"_nrt": True})(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # no cache folder is writable, or the function has no file
             compiled._cache = KernelCache(function)
@@ -62,7 +64,7 @@ def by_kind(variants: dict[type, Callable[..., Any]]) -> Any:
     def chosen(*arguments: Any) -> Any:
         return variants[type(arguments[0])](*arguments)
 
-    @overload(chosen, jit_options=_OPTIONS | {"_nrt": False, "forceinline": False}, strict=False)
+    @overload(chosen, jit_options=_PART, strict=False)
     def compiled(*arguments: Any) -> Any:
         return variants[arguments[0].instance_class]
 
@@ -70,7 +72,7 @@ def by_kind(variants: dict[type, Callable[..., Any]]) -> Any:
 
 
 def _part(function: F, **options: Any) -> F:
-    return cast(F, register_jitable(**(_OPTIONS | {"_nrt": False, "forceinline": False} | options))(function))
+    return cast(F, register_jitable(**(_PART | options))(function))
 
 
 class _FirstCompilation(event.Listener):
