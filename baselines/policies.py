@@ -96,9 +96,14 @@ class Search(Baseline):
     BEST_PERIOD = 1
 
     def __init__(
-        self, *, objective: RewardLike = "utility", budget: int | None = None, period: int | None = None
+        self,
+        *,
+        objective: RewardLike = "utility",
+        budget: int | None = None,
+        period: int | None = None,
+        scout: bool = True,
     ) -> None:
-        super().__init__(period=period)
+        super().__init__(period=period, scout=scout)
         self._objective = checked_reward(objective)
         self._budget = None if budget is None else whole("budget", budget)
 

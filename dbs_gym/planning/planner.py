@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from dbs_gym.base.checks import Floats, whole
 from dbs_gym.errors import InputError
 from dbs_gym.planning.fleet_size import checked_plan
+from dbs_gym.planning.scout import Scout
 from dbs_gym.planning.steering import lifted, matched, steer
 from dbs_gym.scenario import Scenario
 from dbs_gym.world.state import State
@@ -19,6 +20,7 @@ class Planner:
 
     It matches drones to the plan's places and flies there. On a moving crowd it plans again every
     `period` steps.
+    Under `Sensing` it has a `scout`, or else plans on whoever happens to be heard.
 
     Attributes:
         rng: for any randomness; `reset` seeds it.
@@ -27,7 +29,8 @@ class Planner:
     BEST_PERIOD: ClassVar[int] = 1
     """The default `period`."""
 
-    def __init__(self, *, period: int | None = None) -> None:
+    def __init__(self, *, period: int | None = None, scout: bool = True) -> None:
+        self.scout = scout
         self.period = self.BEST_PERIOD if period is None else whole("period", period, 1)
         self.reset()
 
@@ -43,6 +46,7 @@ class Planner:
         """Begin an episode."""
         self.rng = np.random.default_rng(seed)
         self._plan: Floats | None = None
+        self._scout = Scout()
         self._planned_at = self._seen_at = 0
 
     def act(self, state: State) -> NDArray[Any]:
@@ -52,7 +56,10 @@ class Planner:
         if state.step < self._seen_at:  # a new episode, and no one called reset
             self._plan = None
         self._seen_at = state.step
-        return self._fly_to_plan(state)
+        pilot = (
+            self._scout.over(self._fly_to_plan, state) if state.sensing and self.scout else self._fly_to_plan
+        )
+        return pilot(state)
 
     def _fly_to_plan(self, state: State) -> NDArray[Any]:
         if self._plan is not None and len(self._plan) != len(state.drones):

@@ -1,0 +1,102 @@
+"""Where the users probably are, from all that a fleet has heard and failed to hear."""
+
+import math
+
+import numpy as np
+
+from dbs_gym.base.checks import Bools, Floats, Ints, read_only
+from dbs_gym.physics.batch import evaluate_checked
+from dbs_gym.scenario import Scenario
+from dbs_gym.world.state import State
+
+FOLLOW_S = 20.0
+"""The time constant with which a position follows its reports."""
+TURN_S = 16.0
+"""The same, for a velocity and the corrections of its position."""
+SETTLING_STEPS = 3
+"""So many first corrections take out the error, and tell nothing of the velocity."""
+ASTRAY = 4.0
+"""A report that is so many σ from the memory replaces it."""
+FASTEST_M_S = 2.0
+FORGET_S = 150.0
+
+N_GUESSES = 16
+HEARD_SPREAD = 0.5
+"""Of the guesses round a heard user, as a share of σ."""
+SILENT_SPREAD_M = 20.0
+SINR_DOUBT_DB = 0.2
+_NO_SIGNAL_DB = -100.0
+_POINTS_AT_ONCE = 2**17
+
+_RANKS = np.arange(N_GUESSES)
+_SUNFLOWER = np.sqrt(-2 * np.log1p(-_RANKS / N_GUESSES)) * np.exp(1j * _RANKS * np.pi * (3 - math.sqrt(5)))
+"""Complex points that are spread like a standard normal pair, from its centre outwards."""
+
+
+def hearing(points: Floats, fleets: Floats, scenario: Scenario) -> tuple[Bools, Floats]:
+    """Whether each of (M, k, 3) fleets would hear a user at each of (P, 2) points, and at what SINR."""
+    heard, everyone = np.empty((len(fleets), len(points)), bool), read_only(np.ones((1, len(points)), bool))
+    result = evaluate_checked(read_only(points[None]), everyone, read_only(fleets), scenario, heard=heard)
+    return heard, result.sinr_db
+
+
+def hearing_now(points: Floats, seen: State) -> tuple[Bools, Floats]:
+    """`hearing` for the drones of a State that are on the air."""
+    heard, sinr_db = hearing(points, seen.drones[None, seen.result.linked], seen.scenario)
+    return heard[0], sinr_db[0]
+
+
+class Memory:
+    """A position and a velocity for each row of `seen`.
+
+    Attributes:
+        users, velocity: (N, 2), in metres and in m/s.
+        known: (N,), who has been heard and is not forgotten.
+    """
+
+    def __init__(self, n_users: int) -> None:
+        self.users, self.velocity = np.zeros((n_users, 2)), np.zeros((n_users, 2))
+        self.known = np.zeros(n_users, bool)
+        self._silent_s, self._reports = np.zeros(n_users), np.zeros(n_users, int)
+
+    def update(self, seen: State, elapsed_s: float) -> None:
+        """Let everyone walk on, follow the reports, and then agree with what the radio says."""
+        assert seen.sensing
+        heard, error_m, gap_s = seen.present, seen.sensing.error_m, self._silent_s + elapsed_s
+        expected = self.users + self.velocity * elapsed_s
+        surprise = seen.users - expected
+        trust = np.where(
+            self.known & (np.hypot(*surprise.T) < ASTRAY * error_m), -np.expm1(-gap_s / FOLLOW_S), 1
+        )
+        self.users = expected + (heard * trust)[:, None] * surprise
+        self._reports = self._reports * self.known + heard
+        self._silent_s = np.where(heard, 0, gap_s)
+        self.known = heard | (self.known & (gap_s < FORGET_S) & seen.sensing.heard_only)
+
+        settled = self._reports > SETTLING_STEPS
+        spread_m = np.where(heard, error_m * np.where(settled, HEARD_SPREAD, 1), SILENT_SPREAD_M)
+        doubtful, at_once = np.flatnonzero(self.known & (spread_m > 0)), _POINTS_AT_ONCE // N_GUESSES
+        for first in range(0, len(doubtful), at_once):
+            self._reconcile(doubtful[first : first + at_once], spread_m, seen)
+
+        self.velocity += (heard / np.maximum(gap_s, TURN_S))[:, None] * (self.users - expected)
+        speed = np.hypot(*self.velocity.T)
+        self.velocity *= ((settled & seen.moving) / np.maximum(speed / FASTEST_M_S, 1))[:, None]
+
+    def _reconcile(self, rows: Ints, spread_m: Floats, seen: State) -> None:
+        """Move users to the mean of the guesses that fit, and forget those for whom none does.
+
+        A heard user is where the SINR would be the one measured, which gives the range from the station.
+        A silent one stays put while no station would hear them there, and is otherwise just out of earshot.
+        """
+        offsets = spread_m[rows, None] * (_SUNFLOWER * np.exp(1j * seen.step))  # turned, to favour no side
+        guesses = self.users[rows, None] + np.stack([offsets.real, offsets.imag], axis=-1)
+        guesses = np.clip(guesses, 0, seen.scenario.area)
+        audible, sinr_db = (part.reshape(offsets.shape) for part in hearing_now(guesses.reshape(-1, 2), seen))
+        measured_db = np.maximum(seen.result.sinr_db[rows, None], _NO_SIGNAL_DB)
+        miss = (np.maximum(sinr_db, _NO_SIGNAL_DB) - measured_db) / SINR_DOUBT_DB
+        silent = ~audible * np.where(audible[:, :1], np.exp(-_RANKS / 2), _RANKS == 0)
+        weights = np.where(seen.present[rows, None], (1 + miss * miss) ** -2, silent)
+        total = weights.sum(axis=1)
+        self.known[rows] = total > 0
+        self.users[rows] = (weights[:, None] @ guesses)[:, 0] / np.where(total > 0, total, 1)[:, None]
