@@ -72,6 +72,8 @@ def test_cases_read_alike_however_they_are_saved(saved, name):
     if not name.endswith(("xml", "json")):
         old = next(separator for separator in ";,\t " if separator in text.splitlines()[-1])
         contents += [text.replace(old, new) for new in ",;\t|"]
+        contents += [text.upper()] * name.endswith("csv")
+        contents.append(text.replace("\n", old + "\n"))
         contents.append(text.replace(old, ";").replace(".", ","))
     for content in contents:
         assert measure(read_noting(saved(content), **options)[0]) == expected, content[:200]

@@ -27,6 +27,7 @@ SCATTER = np.random.default_rng(0).uniform(0, 500, (60, 2))
         ("# speed unit: km/h\nframe,id,x,y,xVelocity,yVelocity", "{f},{i},{x},{y},1,0", {"fps": 25}, None),
         ("Vehicle_ID,Frame_ID,x,y", "{i},{f},{x},{y}", {"fps": 25}, None),
         ("", "{f:e} {i:e} {x:e} 0 {y:e}", {"columns": "3,5,1,2", "fps": 25}, None),
+        ("ID;FRAME;X;Y;", "{i};{f:,};{x};{y};", {"fps": 25}, None),
         ("client,frame,t,x,y", "{i},{f},{t},{x},{y}", {}, None),
         ("bike_id,when,x,y", "{i},2024-05-01 12:00:{t:02},{x},{y}", {}, None),
         ("timeStep pedestrianId x y", "{t} {i} {x} {y}", {}, "1 step a second"),
@@ -61,6 +62,13 @@ def test_times_without_ids(saved):
     for times, points in ((range(60), SCATTER), (np.arange(60) // 20, SCATTER), (range(60), two_groups)):
         crowd, notes = read_noting(table(times, points))
         assert measure(crowd)[:2] == (60, None) and re.search("no ids.*--columns X,Y,TIME,ID", notes)
+
+
+def test_ids_without_times(saved):
+    crowd, notes = read_noting(saved(walk("{i},{x},{y}", "stork_id,x,y")))
+    assert len(crowd.users) == 27 and re.search("'stork_id' repeat.*--columns X,Y,TIME,ID", notes)
+    zones = "".join(f"{x // 100},{x},{y}\n" for x, y in SCATTER)
+    assert len(read(saved("zone_id,x,y\n" + zones)).users) == 60
 
 
 def test_frames_are_spelt_as_frames(saved):

@@ -126,6 +126,14 @@ def test_the_unpacked_size_is_limited(saved, monkeypatch, pack):
         read(saved(pack(bytes(200_000))))
 
 
+def test_a_mat_file_that_crashes_scipy(saved):
+    savemat(file := io.BytesIO(), {"users": USERS})
+    damaged = bytearray(file.getvalue())
+    damaged[185] = 183  # in the code of the numbers' type
+    with pytest.raises(InputError, match="not a whole MATLAB"):
+        read(saved(bytes(damaged)))
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -73,11 +73,13 @@ def _spelt(table: Table, pattern: str) -> list[int]:
 
 def _suspects(table: Table, columns: Columns) -> tuple[int, ...]:
     ids = [] if columns.id is None else [row[columns.id] for row in table.sample]
-    if columns.time is None or len(set(ids)) < len(ids):
+    if len(set(ids) - {""}) < len([*filter(None, ids)]):
         return ()
+    others = [i for i in range(min(len(table.names), 200)) if any(row[i].strip() for row in table.sample)]
+    like_ids = [i for i in others if names.may_be_id(table.names[i])]
     taken = {*columns.used, *_spelt(table, _FRACTION)}
-    others = [i for i in range(min(len(table.names), 200)) if i not in taken]
-    return tuple(sorted(others, key=lambda i: not names.may_be_id(table.names[i]))[:MAX_SUSPECTS])
+    ranked = dict.fromkeys(like_ids if columns.time is None else like_ids + others)
+    return tuple(i for i in ranked if i not in taken)[:MAX_SUSPECTS]
 
 
 def _as_given(table: Table, given: str | Sequence[Key]) -> Columns:

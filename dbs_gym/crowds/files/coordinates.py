@@ -73,7 +73,7 @@ def _guess(table: Table, columns: Columns, points: Floats) -> Frame:
         if not table.bare:
             return DEGREES
         table.notes.append(BARE_DEGREES)
-    elif _narrowest(points, trim=0.25) < 2 and len(np.unique(points, axis=0)) >= 10:
+    elif _tiny(points):
         table.notes.append(
             f"read as metres, the crowd is tiny; if these are degrees, pass --crs {WGS84}, and if "
             "kilometres, --unit km"
@@ -83,6 +83,12 @@ def _guess(table: Table, columns: Columns, points: Floats) -> Frame:
     elif _like_web_mercator(points):
         table.notes.append("read as true metres; if these are Web Mercator's, pass --crs EPSG:3857")
     return Frame()
+
+
+def _tiny(points: Floats) -> bool:
+    """Possible as degrees, with most within five, or, whatever the far rows, half within a tenth."""
+    narrow = _narrowest(points) < 5 or _narrowest(points, trim=0.25) < 0.1
+    return narrow and len(np.unique(points, axis=0)) >= 10
 
 
 def _latitude_first(table: Table, columns: Columns, points: Floats, options: Options) -> bool:

@@ -86,10 +86,10 @@ def _report_far_rows(
     if not too_wide:
         cells.table.notes.append(f"{problem}; {fix}")
         return
-    check = "--columns and --crs" if frame.crs else "--columns, --crs and --unit (cm or mm?)"
-    raise InputError(
-        f"{problem}, and the limit is {MAX_EXTENT_M / 1e3:,.0f} km a side; {fix}, or check {check}"
-    )
+    if frame.crs is None and far.sum() > keep.sum() / 5:
+        fix = "if the positions are not in metres, pass --unit cm or --unit mm; or keep a part with --crop"
+    limit = f"the limit is {MAX_EXTENT_M / 1e3:,.0f} km a side"
+    raise InputError(f"{problem}, and {limit}; {fix}, or check --columns and --crs")
 
 
 def _geocentric_m(lonlat: Floats) -> Floats:

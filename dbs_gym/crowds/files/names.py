@@ -10,7 +10,9 @@ from typing import NamedTuple
 def words(name: str) -> list[str]:
     """The lower-case words of a name, without accents: `pickupLongitude (°)` gives pickup, longitude."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).lower())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).lower()
+    # Databases change names to one case, which glues `timestampMs` and `xCenter` together.
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(timestamp(?=[mun]s|utc)|\b[xy](?=cent))", r"\1 ", spaced))
 
 
 def _vocabulary(text: str) -> frozenset[str]:
@@ -68,10 +70,10 @@ _NOT_POSITION = _vocabulary(
     "delta diff dir direction size span"
 )
 _NOT_TIME = _vocabulary("zone offset travel dwell wait headway duration")
-_COUNTER_FILLER = _vocabulary("id no nr num number index idx sim")
+_COUNTER_FILLER = _vocabulary("id no nr num number nb count index idx sim")
 _TIME_FILLER = set(DURATIONS_S) | DATE | _vocabulary("stamp unix gps local elapsed iso in")
 _ID_FILLER = _vocabulary("no nr num number name hash hashed anon anonymous address local unique")
-_SCALE = re.compile(r"(?:(?<=[a-z])E|[_ ]1?[eE]|(?<=ude|lat|lon|lng)e)([5-7])$")
+_SCALE = re.compile(r"(?i)(?:[_ ]1?|(?<=ude|lat|lon|lng|ong))e([5-7])$")
 
 
 class Axes(NamedTuple):

@@ -17,6 +17,7 @@ SPREADSHEET_ZERO_S = -25_569 * DAY_S
 """Spreadsheets count days from 30 December 1899."""
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,.\s'’]\d{3})+")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?")
 _TIME_OF_DAY = re.compile(
     r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?|z)?", re.IGNORECASE
@@ -79,6 +80,9 @@ class Clock:
 def read_times(cells: Cells, column: int, date_column: int | None) -> tuple[Floats, Clock]:
     """Each row's time in seconds, NaN where it has none, and the clock that they are on."""
     texts = _with_dates(cells, column, date_column)
+    # Frames come whole, so beside a plain 750, 1,000 is grouped.
+    if names.counter(cells.table.names[column]) == "frame" and any(map(str.isdecimal, texts)):
+        texts = [re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text for text in texts]
     distinct = [text for text in dict.fromkeys(texts) if not numbers.is_missing(text)]
     kinds = [_kind(text) for text in distinct]
     if "number" in kinds:  # 20240613 among other numbers is a number too

@@ -49,7 +49,7 @@ def _find(cells: Cells, columns: Columns, options: Options, metres: Floats, rows
     known = person[rows & (person >= 0)]
     repeat = len(np.unique(known)) < len(known)
     if columns.time is None or all(map(is_missing, cells.columns[columns.time])):
-        if ids is not None and repeat:
+        if (ids := ids if repeat else _ids_of_paths(cells, columns, metres)) is not None:
             table.notes.append(
                 f"the ids in {table.label(ids)} repeat, but there are no times, so every row is a user; "
                 "for tracks, pass --columns X,Y,TIME,ID"
@@ -57,7 +57,7 @@ def _find(cells: Cells, columns: Columns, options: Options, metres: Floats, rows
         return None
     if not repeat:
         if options.columns is None:
-            found, ids = _unnamed_ids(cells, columns, metres)
+            found, ids = _unnamed_ids(cells, replace(columns, id=ids if len(known) else None), metres)
         else:
             found = ids is None
         if not found:
@@ -88,6 +88,16 @@ def _frame_rate(cells: Cells, column: int, times: Floats, clock: Clock, given: f
         "was assumed; pass the true rate with --fps"
     )
     return rate
+
+
+def _ids_of_paths(cells: Cells, columns: Columns, metres: Floats) -> int | None:
+    """Without times, the column whose rows lie along paths in the file's order."""
+    rows = np.flatnonzero(~np.isnan(metres[:, 0]))
+    trial = replace(cells, table=replace(cells.table, notes=[]))
+    for ids in columns.suspects:
+        if _are_tracks(values.people(trial, ids)[rows], rows.astype(np.float64), metres[rows], False):
+            return ids
+    return None
 
 
 def _unnamed_ids(cells: Cells, columns: Columns, metres: Floats) -> tuple[bool, int | None]:
@@ -135,6 +145,8 @@ def _first_rows(cells: Cells, time_column: int) -> Cells:
 
 def _are_tracks(person: Ints, times_s: Floats, points: Floats, like_ids: bool) -> bool:
     """A person is in one place at a time, and gets further in many fixes than in one."""
+    if len(person) < 2 or (person < 0).mean() > 0.5:
+        return False
     order = np.lexsort((times_s, person))
     person, times_s, points = person[order], times_s[order], points[order]
     same = np.diff(person) == 0

@@ -56,7 +56,7 @@ def open_table(path: Path, depth: int = 0) -> Iterator[Table]:
         if any(name.startswith("xl/") for name in members):
             yield read_workbook(file)
         elif members and all(name.endswith(".npy") for name in members):
-            yield arrays.read_npz(path, members)
+            yield arrays.read_npz(path)
         elif members or archives.compression(magic):
             if depth == MAX_NESTING:
                 raise InputError("it is an archive within archives; unpack it")

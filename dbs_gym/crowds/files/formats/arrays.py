@@ -1,20 +1,22 @@
 """Arrays in NumPy's .npy and .npz files, and in MATLAB's .mat."""
 
+import io
 import struct
-import warnings
+import subprocess
+import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dbs_gym.base.words import quoted
 from dbs_gym.crowds.files import names
+from dbs_gym.crowds.files.formats import mat_to_npz
 from dbs_gym.crowds.files.formats.archives import check_unpacked, damage_reported
 from dbs_gym.crowds.files.formats.memory import array_table, columns_table
 from dbs_gym.crowds.files.table import Table
@@ -37,23 +39,24 @@ def read_npy(path: Path) -> Table:
         ) from None
 
 
-def read_npz(path: Path, members: list[str]) -> Table:
+def read_npz(file: Path | BinaryIO) -> Table:
     arrays = {}
-    with damage_reported(".npz file"), zipfile.ZipFile(path) as archive:
-        for name in members:
+    with damage_reported(".npz file"), zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
             with archive.open(name) as member, suppress(ValueError):  # raised for pickled objects
                 arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
     return _positions_among(arrays)
 
 
 def read_mat(path: Path) -> Table:
-    from scipy.io import loadmat
-
-    with damage_reported("MATLAB file"), warnings.catch_warnings(action="ignore"):
+    with damage_reported("MATLAB file"):
         _check_mat_size(path.read_bytes())
-        with path.open("rb") as file:
-            arrays = dict(_mat_arrays(loadmat(file, simplify_cells=True)))
-    return _positions_among(arrays)
+        done = subprocess.run([sys.executable, "-P", mat_to_npz.__file__, path], capture_output=True)
+        if done.returncode:
+            raise ValueError(
+                done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it is damaged"
+            )
+    return read_npz(io.BytesIO(done.stdout))
 
 
 def _positions_among(arrays: dict[str, NDArray[Any]]) -> Table:
@@ -75,16 +78,6 @@ def _positions_among(arrays: dict[str, NDArray[Any]]) -> Table:
     if others := [quoted(other) for other in arrays if other != name and arrays[other].size > 2]:
         table.notes.append(f"read only the array {quoted(name)}, not {', '.join(others[:10])}")
     return table
-
-
-def _mat_arrays(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
-    """The numeric variables, with the fields of structs."""
-    own = {name: value for name, value in variables.items() if not name.startswith("__")}
-    for name, value in own.items():
-        if isinstance(value, dict):
-            yield from _mat_arrays(value, f"{prefix}{name}." if len(own) > 1 else prefix)
-        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
-            yield prefix + name, value
 
 
 def _check_mat_size(data: bytes) -> None:

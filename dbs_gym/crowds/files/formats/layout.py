@@ -43,7 +43,7 @@ def find_header(head: list[Row]) -> tuple[int | None, bool]:
         i
         for i, cells in candidates
         if i < first and _filled(cells) >= max(min(width, 2), _filled(head[first][1]) - 1)
-        if len(cells) == width or not _is_comment(head[i][1], width)
+        if not _is_comment(head[i][1], 0) or (len(cells) == width and not cells[0].endswith(":"))
         if not any(map(is_number, cells)) and not all(map(is_missing, cells)) and not _is_units(cells)
     ]
     return (above[-1] if above else None), False

@@ -21,7 +21,8 @@ def recognise(document: Any) -> bool:
 
 def read(document: Any) -> Table:
     try:
-        fixes = [[*map(str, fix), "1"] for fix in _fixes(document)]
+        scale = "E7" * ("locations" in document)
+        fixes = [["" if cell is None else str(cell) for cell in (*fix, 1)] for fix in _fixes(document)]
     except (TypeError, KeyError, AttributeError, ValueError):
         fixes = []
     if not fixes:
@@ -29,14 +30,15 @@ def read(document: Any) -> Table:
             "it is a Google location history, but has no `locations` or `semanticSegments` with timed "
             "paths; give Records.json or Android's Timeline.json, or convert it to GPX"
         )
-    return sampled(["latitude", "longitude", "timestamp", "person"], enumerate(fixes, 1), "location")
+    return sampled([f"latitude{scale}", f"longitude{scale}", "time", "person"], enumerate(fixes, 1), "fix")
 
 
 def _fixes(document: Any) -> Iterator[tuple[Any, ...]]:
-    for fix in document.get("locations", []):
-        place = (int(fix[key]) / 1e7 if key in fix else "" for key in ("latitudeE7", "longitudeE7"))
-        yield *place, fix.get("timestamp") or fix.get("timestampMs", "")
-    for segment in document.get("semanticSegments", []):
+    if "locations" in document:
+        for fix in document["locations"]:
+            yield fix.get("latitudeE7"), fix.get("longitudeE7"), fix.get("timestamp", fix.get("timestampMs"))
+        return
+    for segment in document["semanticSegments"]:
         for fix in segment.get("timelinePath", []):
             latitude, longitude = fix["point"].replace("°", "").split(",")
             yield latitude, longitude, fix["time"]

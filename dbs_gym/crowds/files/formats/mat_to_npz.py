@@ -1,0 +1,36 @@
+"""A script that writes the numbers in a .mat file to standard output, as .npz.
+
+It has a process of its own because one wrong byte in the file can make SciPy crash the interpreter.
+"""
+
+import io
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+
+def numbers(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The numeric variables, with the fields of structs."""
+    own = {name: value for name, value in variables.items() if not name.startswith("__")}
+    for name, value in own.items():
+        if isinstance(value, dict):
+            yield from numbers(value, f"{prefix}{name}." if len(own) > 1 else prefix)
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+            yield prefix + name, value
+
+
+if __name__ == "__main__":
+    from scipy.io import loadmat, whosmat
+
+    # Cells and arrays of structs take memory by the size that they declare, whatever they hold.
+    plain = [
+        name
+        for name, shape, kind in whosmat(sys.argv[1], appendmat=False)
+        if kind not in ("cell", "struct") or math.prod(shape) == 1
+    ]
+    found = loadmat(sys.argv[1], appendmat=False, variable_names=plain, simplify_cells=True)
+    np.savez(packed := io.BytesIO(), **dict(numbers(found)))
+    sys.stdout.buffer.write(packed.getbuffer())
