@@ -38,11 +38,11 @@ def train(
     **env: Any,
 ) -> None:
     """Train an agent: it imitates search, and then PPO improves it."""
-    task = options.task_of(**env)
+    settings = options.settings_of(**env)
     with open_executor(jobs, scheduler) as executor:
         folders = launch.train(
             output, minutes=minutes, steps=steps, seed=seeds, varied=varied, resume=resume,
-            overwrite=overwrite, executor=executor, progress=True, **task,
+            overwrite=overwrite, executor=executor, progress=True, settings=settings,
         )  # fmt: skip
     for folder in folders:
         click.echo(folder)

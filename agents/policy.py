@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.features import features
 from agents.model_files import CARD, WEIGHTS, load_model
 from agents.network import Network, Singles, action_of
@@ -30,15 +32,21 @@ class Agent:
     def __init__(self, folder: Path) -> None:
         weights, self._card = load_model(folder.parent if folder.name in (CARD, WEIGHTS) else folder)
         self._network = Network(weights)
+        self.training_crowd = self._card.get("task", {}).get("crowd_digest")
 
     def reset(self, seed: int | None = None) -> None:
         pass
 
     def act(self, state: State) -> Singles:
+        if state.drones.ndim == 3:
+            return np.stack([self.act(state.at(env)) for env in range(len(state.drones))])
         return with_spares_parked(state, functools.partial(act, self._network))
 
     def caveats(self, state: State) -> list[str]:
         """A warning if the task is far from those of the training."""
+        if state.drones.ndim == 3:
+            each = (self.caveats(state.at(env)) for env in range(len(state.drones)))
+            return list(dict.fromkeys(text for texts in each for text in texts))
         scenario, trained = state.scenario, Scenario(**self._card["task"]["scenario"])
         far = [
             f"{name} = {value} (trained on {getattr(trained, name)})"

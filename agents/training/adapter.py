@@ -11,8 +11,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from agents.features import WIDTH, features
 from agents.network import Singles, action_of
-from agents.training.credit import credit
+from agents.training.reward_credit import reward_credit
 from dbs_gym.envs.vector import DBSVectorEnv
+from dbs_gym.world.settings import Settings
 
 SQUAD_SLOTS = 60
 """Drones in one vector env. Every fleet size of the curriculum divides it."""
@@ -28,43 +29,53 @@ class DroneSlots(VecEnv):
     """
 
     def __init__(
-        self, draw_task: Callable[[Generator], dict[str, Any]], n_squads: int, rng: Generator
+        self, draw_task: Callable[[Generator], Settings], n_squads: int, gamma: float, rng: Generator
     ) -> None:
-        self._draw_task, self._n_squads, self._rng = draw_task, n_squads, rng
+        self._draw_task, self._gamma, self._rng = draw_task, gamma, rng
+        self._sizes = [0] * n_squads
         self.render_mode = None
         slots = len(self.reset())
         super().__init__(slots, Box(-5, 5, (WIDTH,), np.float32), Box(-3, 3, (3,), np.float32))
 
     def reset(self) -> Singles:
-        self._squads = [self._new_squad() for _ in range(self._n_squads)]
-        return np.concatenate([features(squad.state) for squad in self._squads])
+        self._squads = [self._new_squad(number) for number in range(len(self._sizes))]
+        return np.concatenate([features(squad.seen) for squad in self._squads])
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = np.split(action_of(actions), self._n_squads)
+        self._actions = np.split(action_of(actions), np.cumsum(self._sizes)[:-1])
 
     def step_wait(self) -> VecEnvStepReturn:
         rows, rewards, dones = [], [], []
         infos: list[dict[str, Any]] = []
         for number, squad in enumerate(self._squads):
             before = squad.state
-            ended = squad.step(self._actions[number].reshape(before.drones.shape))[3][0]
-            rewards.append(credit(before, squad.state).ravel())
-            seen = features(squad.state)
+            actions = self._actions[number].reshape(before.drones.shape)
+            ended = squad.step(actions)[3][0]
+            rewards.append(
+                reward_credit(squad.settings.reward, before, actions, squad.state, self._gamma).ravel()
+            )
+            seen = features(squad.seen)
             infos += (
                 [{"terminal_observation": row, "TimeLimit.truncated": False} for row in seen]
                 if ended
                 else [{}] * len(seen)
             )
             if ended:
-                self._squads[number] = self._new_squad()
-                seen = features(self._squads[number].state)
+                self._squads[number] = self._new_squad(number)
+                seen = features(self._squads[number].seen)
             rows.append(seen)
             dones.append(np.full(len(seen), ended))
         return np.concatenate(rows), np.concatenate(rewards, dtype=np.float32), np.concatenate(dones), infos
 
-    def _new_squad(self) -> DBSVectorEnv:
-        settings = self._draw_task(self._rng)
-        squad = DBSVectorEnv(max(SQUAD_SLOTS // settings["n_drones"], 1), observation="state", **settings)
+    def _new_squad(self, number: int) -> DBSVectorEnv:
+        """SB3's slots are fixed, so a squad takes only tasks that fill as many as its first did."""
+        while True:
+            settings = self._draw_task(self._rng)
+            n_envs = max(SQUAD_SLOTS // settings.n_drones, 1)
+            self._sizes[number] = self._sizes[number] or n_envs * settings.n_drones
+            if self._sizes[number] == n_envs * settings.n_drones:
+                break
+        squad = DBSVectorEnv(n_envs, settings=settings, observation="state")
         squad.reset(seed=FIRST_TRAINING_SEED + int(self._rng.integers(2**60)))
         return squad
 

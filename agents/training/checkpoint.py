@@ -29,7 +29,7 @@ class Checkpoint:
     seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(SHARES, 0.0))
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(SHARES, 0))
     curve: list[tuple[int, float]] = field(default_factory=list)
-    """Drone-steps, and the mean utility on the tuning crowds at that point."""
+    """Drone-steps, and the score on the tuning episodes at that point."""
     lessons: list[Lesson] = field(default_factory=list)
     weights: Weights = field(default_factory=dict)
     anchor: Weights = field(default_factory=dict)
@@ -53,8 +53,8 @@ def save_checkpoint(folder: Path, run: Checkpoint) -> None:
     save_tensors(folder / CHECKPOINT, tensors)
 
 
-def load_checkpoint(folder: Path) -> Checkpoint | None:
-    """The checkpoint in a folder, if there is one."""
+def load_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
+    """The checkpoint in a folder, if there is one. Its lessons take all but their site from `scenario`."""
     path = folder / CHECKPOINT
     if not path.exists():
         return None
@@ -63,9 +63,8 @@ def load_checkpoint(folder: Path) -> Checkpoint | None:
         plain = json.loads(tensors["json"].tobytes())
         check_version(path, plain["version"], FORMAT_VERSION)
         run = Checkpoint(**{name: plain[name] for name in _PLAIN})
-        radio = Scenario(**run.settings["task"]["scenario"])
         for index, (area, gbs) in enumerate(plain["sites"]):
-            site = radio.replace(area=area, gbs=gbs)
+            site = scenario if scenario.city else scenario.replace(area=area, gbs=gbs)
             run.lessons.append(Lesson(tensors[f"users/{index}"], tensors[f"plan/{index}"], site))
     except (KeyError, TypeError, json.JSONDecodeError):
         raise InputError(f"{path} is not a dbs-gym checkpoint") from None

@@ -16,7 +16,7 @@ SMALL_SIDE_M = (100.0, 1000.0)
 
 
 def varied_task(rng: Generator, scenario: Scenario) -> dict[str, Any]:
-    """Env settings with the radio of `scenario`, and all else drawn at random."""
+    """Changes to an env's settings: they keep the radio of `scenario`, and draw the rest at random."""
     few = rng.random() < 0.2
     side = 600.0 if rng.random() < 0.3 else _log_uniform(rng, SMALL_SIDE_M if few else SIDE_M)
     area = side * np.exp(rng.uniform(-0.2, 0.2) * np.array([1, -1]))

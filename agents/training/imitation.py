@@ -10,6 +10,7 @@ from torch import Tensor
 from agents.training.lessons import Lesson, exercises
 from agents.training.recipe import Recipe
 from agents.training.torch_network import SectorNetwork
+from dbs_gym.world.settings import Settings
 
 BATCHES_PER_ROUND = 10
 PASSES = 2
@@ -19,6 +20,7 @@ _AXIS_WEIGHTS = torch.tensor([1, 1, 0.3])
 def imitate(
     network: SectorNetwork,
     lessons: list[Lesson],
+    settings: Settings,
     recipe: Recipe,
     progress: Callable[[], float],
     rng: Generator,
@@ -35,7 +37,7 @@ def imitate(
         torch.optim.Adam([p for p in network.parameters() if p not in matrices]),
     ]
     while True:
-        rows, actions = _draw(lessons, BATCHES_PER_ROUND * recipe.imitation_batch, rng)
+        rows, actions = _draw(lessons, settings, BATCHES_PER_ROUND * recipe.imitation_batch, rng)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = recipe.imitation_rate * min(1.0, 1.3 * (1 - progress()))
         for _ in range(PASSES):
@@ -48,10 +50,10 @@ def imitate(
         yield len(rows), {"imitation/loss": loss.item()}
 
 
-def _draw(lessons: list[Lesson], n_rows: int, rng: Generator) -> tuple[Tensor, Tensor]:
+def _draw(lessons: list[Lesson], settings: Settings, n_rows: int, rng: Generator) -> tuple[Tensor, Tensor]:
     drawn = []
     while n_rows > 0:
-        drawn.append(exercises(lessons[rng.integers(len(lessons))], rng))
+        drawn.append(exercises(lessons[rng.integers(len(lessons))], settings, rng))
         n_rows -= len(drawn[-1][0])
     rows, actions = (torch.from_numpy(np.concatenate(part)) for part in zip(*drawn, strict=True))
     return rows, actions

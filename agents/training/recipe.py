@@ -1,11 +1,15 @@
 """The settings of a training run."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numpy.random import Generator
 
-from agents.training.curriculum import varied_task
+from agents.training.curriculum import FLEET_SIZES, varied_task
+from dbs_gym.errors import InputError
+from dbs_gym.world.settings import Settings
+
+_PLAIN_TASKS = ("placement", "tracking")
 
 
 class Share(NamedTuple):
@@ -53,9 +57,28 @@ class Recipe:
     free_from_step: int = 52
     """On a standing crowd, PPO shapes only the steps from this one on."""
 
-    def draw_task(self, task: dict[str, Any], rng: Generator) -> dict[str, Any]:
-        """The env settings of one lesson or squad."""
+    def draw_task(self, settings: Settings, rng: Generator) -> Settings:
+        """The env of one lesson or squad."""
         if not self.varied:
-            return task
-        chosen = varied_task(rng, task["scenario"]) if rng.random() < 0.5 else task
-        return chosen | {"task": "tracking" if rng.random() < 0.3 else "placement"}
+            return settings
+        changes = varied_task(rng, settings.scenario) if rng.random() < 0.5 else {}
+        task = _PLAIN_TASKS[rng.random() < 0.3]
+        return settings.replace(**changes, task=task if settings.task in _PLAIN_TASKS else settings.task)
+
+
+def check_trainable(settings: Settings, varied: bool) -> None:
+    """Refuse now what would fail in the middle of a run."""
+    if settings.cities:
+        raise InputError(
+            "a lesson cannot yet keep a generated city; train in one city, with Scenario(city=...)"
+        )
+    if not varied:
+        return
+    if settings.scenario.city:
+        raise InputError("varied training changes the area, which a city fixes; choose one of the two")
+    if settings.scenario.max_drones < max(FLEET_SIZES):
+        raise InputError(
+            f"varied training flies up to {max(FLEET_SIZES)} drones; raise the scenario's max_drones"
+        )
+    for task in _PLAIN_TASKS:
+        settings.replace(task=task)  # a file may have fewer people at one moment than in all

@@ -1,11 +1,11 @@
 """A training run, from top to bottom."""
 
 import functools
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -15,17 +15,20 @@ from agents.model_files import save_model
 from agents.network import Network
 from agents.policy import act, trained_ranges
 from agents.training.adapter import FIRST_TRAINING_SEED, DroneSlots
-from agents.training.checkpoint import Checkpoint, save_checkpoint
+from agents.training.checkpoint import CHECKPOINT, Checkpoint, save_checkpoint
+from agents.training.folders import LOGS
 from agents.training.imitation import imitate
 from agents.training.lessons import new_lesson
 from agents.training.ppo import improve, new_ppo
 from agents.training.recipe import SHARES, Recipe
+from agents.training.reward_credit import UTILITY
 from agents.training.torch_network import SectorNetwork, torch_network
+from dbs_gym.base.progress import progress_bar
+from dbs_gym.base.storage import discard
 from dbs_gym.base.versions import versions
 from dbs_gym.envs.vector import DBSVectorEnv
-from dbs_gym.evaluation.jobs import progress_bar
+from dbs_gym.world.settings import Settings
 
-LOGS = "tensorboard"
 CHECKPOINT_EVERY_S = 20
 CURVE_POINTS = 12
 """For each stage that changes the weights."""
@@ -33,15 +36,26 @@ TUNING_SEED = 1_000_000
 TUNING_PAIRS = 250_000
 """Users × drones in the tuning episodes: 50 of the default task."""
 
+_GLOBAL_GENERATORS = threading.Lock()
+
 Rounds = Iterator[tuple[int, dict[str, float]]]
 
 
 def run_training(
-    folder: Path, task: dict[str, Any], recipe: Recipe, run: Checkpoint, label: str | None
+    folder: Path,
+    settings: Settings,
+    recipe: Recipe,
+    run: Checkpoint,
+    label: str | None,
+    replaces: list[Path],
 ) -> None:
-    """Spend what is left of each stage's budget, keeping the files in `folder` up to date."""
+    """Spend what is left of each stage's budget, keeping the files in `folder` up to date.
+
+    The files that the run `replaces` are deleted when it first saves.
+    """
+    save = functools.partial(_save, folder, run, list(replaces))
     rng = np.random.default_rng([FIRST_TRAINING_SEED, recipe.seed, sum(run.counts.values())])
-    draw_task = functools.partial(recipe.draw_task, task)
+    draw_task = functools.partial(recipe.draw_task, settings)
 
     def lessons(progress: Callable[[], float]) -> Rounds:
         while True:
@@ -49,12 +63,12 @@ def run_training(
             yield 1, {}
 
     def imitation(progress: Callable[[], float]) -> Rounds:
-        for figures in imitate(network, run.lessons, recipe, progress, rng):
+        for figures in imitate(network, run.lessons, settings, recipe, progress, rng):
             run.weights = run.anchor = network.weights()
             yield figures
 
     def ppo(progress: Callable[[], float]) -> Rounds:
-        slots = DroneSlots(draw_task, recipe.squads, rng)
+        slots = DroneSlots(draw_task, recipe.squads, recipe.gamma, rng)
         for figures in improve(new_ppo(network, torch_network(run.anchor), slots, recipe, progress)):
             run.weights = network.weights()
             yield figures
@@ -65,9 +79,9 @@ def run_training(
             for stage in (lessons, imitation, ppo):
                 progress = functools.partial(_progress, run, recipe, stage.__name__)
                 rounds = _spend(run, stage.__name__, stage(progress), progress, label)
-                _follow(rounds, folder, run, task, progress, log)
+                _follow(rounds, save, run, settings, progress, log)
         except KeyboardInterrupt:
-            _save(folder, run)
+            save()
             raise
 
 
@@ -91,15 +105,15 @@ def _spend(
             run.seconds[stage] += (now := time.monotonic()) - last
             last = now
             yield count, figures
-            bar.set_postfix({"utility": run.curve[-1][1]} if run.curve else {}, refresh=False)
+            bar.set_postfix({"score": run.curve[-1][1]} if run.curve else {}, refresh=False)
             bar.update(progress() - bar.n)
 
 
 def _follow(
     rounds: Rounds,
-    folder: Path,
+    save: Callable[[], None],
     run: Checkpoint,
-    task: dict[str, Any],
+    settings: Settings,
     progress: Callable[[], float],
     log: SummaryWriter,
 ) -> None:
@@ -107,29 +121,29 @@ def _follow(
     saved_at, point = time.monotonic(), int(progress() * CURVE_POINTS)
     for _, figures in rounds:
         if figures and point < (point := int(progress() * CURVE_POINTS)):
-            run.curve.append((run.steps, round(_tuning_utility(Network(run.weights), task, run), 4)))
-            figures["tuning/utility"] = run.curve[-1][1]
+            run.curve.append((run.steps, round(_tuning_score(Network(run.weights), settings), 4)))
+            figures["tuning/utility" if settings.reward == UTILITY else "tuning/reward"] = run.curve[-1][1]
         for name, value in figures.items():
             log.add_scalar(name, value, run.steps)
         if time.monotonic() - saved_at > CHECKPOINT_EVERY_S:
-            _save(folder, run)
+            save()
             saved_at = time.monotonic()
-    _save(folder, run)
+    save()
 
 
-def _tuning_utility(network: Network, task: dict[str, Any], run: Checkpoint) -> float:
-    """The task's own score, on crowds that are never trained on."""
-    pairs = run.settings["task"]["n_users"] * task["n_drones"]
-    envs = DBSVectorEnv(int(np.clip(TUNING_PAIRS // pairs, 1, 50)), observation="state", **task)
+def _tuning_score(network: Network, settings: Settings) -> float:
+    """The reward at the last step, or its mean on a moving crowd, on seeds that are never trained on."""
+    size = int(np.clip(TUNING_PAIRS // (settings.n_users * settings.n_drones), 1, 50))
+    envs = DBSVectorEnv(size, settings=settings, observation="state")
     envs.reset(seed=TUNING_SEED)
-    utility = [
-        envs.step(act(network, envs.state))[4]["utility"].mean() for _ in range(envs.max_episode_steps)
-    ]
-    return float(np.mean(utility) if envs.state.moving else utility[-1])
+    rewards = [envs.step(act(network, envs.seen))[1].mean() for _ in range(envs.max_episode_steps)]
+    return float(np.mean(rewards) if envs.state.moving else rewards[-1])
 
 
-def _save(folder: Path, run: Checkpoint) -> None:
+def _save(folder: Path, run: Checkpoint, replaces: list[Path]) -> None:
     save_checkpoint(folder, run)
+    discard(file for file in replaces if file.name != CHECKPOINT)
+    replaces.clear()
     if run.weights:
         card = run.settings | {
             "steps": run.steps,
@@ -148,10 +162,11 @@ def _save(folder: Path, run: Checkpoint) -> None:
 def _repeatable(seed: int) -> Iterator[None]:
     """Seed torch, and NumPy's global generator, which shuffles SB3's batches; restore both afterwards.
 
-    On one thread the weights do not depend on the number of cores, and this network is no slower.
+    Threads share both generators, so runs in one process take turns. On one thread of torch's the weights
+    do not depend on the number of cores, and this network is no slower.
     """
-    threads, shuffler = torch.get_num_threads(), np.random.get_state()  # noqa: NPY002
-    with torch.random.fork_rng(devices=[]):
+    with _GLOBAL_GENERATORS, torch.random.fork_rng(devices=[]):
+        threads, shuffler = torch.get_num_threads(), np.random.get_state()  # noqa: NPY002
         torch.set_num_threads(1)
         torch.manual_seed(seed)
         np.random.seed(seed)  # noqa: NPY002

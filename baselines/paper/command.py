@@ -1,12 +1,14 @@
 """`dbs-gym paper`."""
 
+from pathlib import Path
+
 import click
 
-from baselines.paper.experiments import run_experiments
+from baselines.paper.experiments import job_groups, run_experiments
 from dbs_gym.base.storage import claim_folder
 from dbs_gym.cli import options
-from dbs_gym.evaluation.jobs import open_executor
-from dbs_gym.evaluation.journal import Journal
+from dbs_gym.evaluation.identity import identity
+from dbs_gym.evaluation.jobs import Journal, open_executor
 
 CHECKPOINT = "rounds.jsonl"
 
@@ -22,10 +24,10 @@ def paper(output: str, quick: bool, jobs: int, scheduler: str | None, resume: bo
     """Run the experiments of Lai, Wang and Han's paper."""
     from baselines.paper.output import write_figures  # loads Matplotlib, which `--help` does not need
 
+    old = claim_folder(output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, "placements.png"])
+    makers = dict.fromkeys(job_groups(quick), (identity(run_experiments),))
+    journal = Journal(Path(output, CHECKPOINT), {"quick": quick}, makers, old)
     with open_executor(jobs, scheduler) as executor:
-        folder = claim_folder(
-            output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, "placements.png"]
-        )
-        rows = run_experiments(quick, executor, Journal(folder / CHECKPOINT, {"quick": quick}))
-    for path in write_figures(folder, rows):
+        rows = run_experiments(quick, executor, journal)
+    for path in write_figures(Path(output), rows):
         click.echo(path)

@@ -1,6 +1,5 @@
 """Which rounds a run consists of, and the tables that they add up to."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -11,9 +10,8 @@ import numpy as np
 
 from baselines.paper import trials
 from baselines.paper.trials import Row
-from dbs_gym.errors import DBSWarning
-from dbs_gym.evaluation.jobs import Job, run_jobs
-from dbs_gym.evaluation.journal import Journal
+from dbs_gym.evaluation.jobs import Journal, run_jobs
+from dbs_gym.evaluation.watching import collected_warnings
 from dbs_gym.scenario import Scenario
 
 Trial = Callable[[str, Scenario, int], list[Row]]
@@ -53,6 +51,11 @@ def run_experiments(quick: bool, executor: Executor | None, journal: Journal) ->
     return rows
 
 
+def job_groups(quick: bool) -> list[str]:
+    """Each experiment, mode and policy, as the jobs' keys begin."""
+    return list(dict.fromkeys(key.rpartition(" ")[0] for key, _ in _jobs(quick)))
+
+
 def means(rows: list[Row], *keys: str) -> list[Row]:
     """The mean of each figure for each mode, policy and value of `keys`, over the rounds that have it."""
     table = []
@@ -86,7 +89,7 @@ def _grouped(rows: list[Row], keys: tuple[str, ...]) -> Iterator[tuple[Row, list
     return ((dict(group), members) for group, members in groups.items())
 
 
-def _jobs(quick: bool) -> Iterator[tuple[str, Job]]:
+def _jobs(quick: bool) -> Iterator[tuple[str, Callable[[], list[Row]]]]:
     for name, (trial, rounds, most_under_full) in EXPERIMENTS.items():
         for mode in MODES:
             for policy, count in rounds.items():
@@ -101,6 +104,6 @@ def _jobs(quick: bool) -> Iterator[tuple[str, Job]]:
 
 
 def _rounds(trial: Trial, policy: str, mode: str, numbers: range) -> list[Row]:
-    with warnings.catch_warnings(action="ignore", category=DBSWarning):
+    with collected_warnings():
         trials.fixed_fleet_plan("eddp", Scenario(), 0)  # loads the kernels before anything is timed
         return [row for number in numbers for row in trial(policy, Scenario(interference=mode), number)]

@@ -87,8 +87,11 @@ def make_folder(path: PathLike) -> Path:
     return Path(path)
 
 
-def claim_folder(path: PathLike, *, resume: bool, overwrite: bool, files: Sequence[str]) -> Path:
-    """Make the folder for a run that writes `files`. One that holds a run is reused only if asked."""
+def claim_folder(path: PathLike, *, resume: bool, overwrite: bool, files: Sequence[str]) -> list[Path]:
+    """Make the folder for a run that writes `files`. One that holds a run is reused only if asked.
+
+    Nothing is deleted. Returns what the new run replaces: `discard` that once it has something to show.
+    """
     if resume and overwrite:
         raise InputError("choose either --resume or --overwrite")
     folder = make_folder(path)
@@ -101,12 +104,16 @@ def claim_folder(path: PathLike, *, resume: bool, overwrite: bool, files: Sequen
             f"{path} already holds a run ({present[0].name}); go on with --resume, "
             "replace it with --overwrite, or choose another folder"
         )
-    for target in present if overwrite else ():
-        target.unlink()
-    for name in files:  # what a killed process was writing
-        for scratch in folder.glob(f".{Path(name).stem}.*.part*"):
-            scratch.unlink(missing_ok=True)
-    return folder
+    half_written = [
+        scratch for target in targets for scratch in folder.glob(f".{target.stem}.[0-9]*.part{target.suffix}")
+    ]
+    return half_written + (present if overwrite else [])
+
+
+def discard(files: Iterable[Path]) -> None:
+    """Delete those of the files that are still there."""
+    for file in files:
+        file.unlink(missing_ok=True)
 
 
 def check_version(source: object, version: object, newest: int) -> None:

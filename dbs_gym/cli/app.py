@@ -13,6 +13,7 @@ from dbs_gym.cli.compare import compare
 from dbs_gym.cli.place import place
 from dbs_gym.cli.render import render
 from dbs_gym.errors import InfeasibleError, InputError
+from dbs_gym.evaluation.shipping import WorkerError
 
 FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
@@ -45,8 +46,9 @@ class _App(click.Group):
             _fail(error, BAD_INPUT)
         except InfeasibleError as error:
             _fail(error, INFEASIBLE)
-        except (BrokenExecutor, CancelledError):
-            _fail("a worker stopped; finished work is kept, and --resume goes on from it", FAILED)
+        except (BrokenExecutor, CancelledError) as error:
+            reason = error if isinstance(error, WorkerError) else "a worker stopped"
+            _fail(f"{reason}. Finished work is kept, and --resume goes on from it", FAILED)
         except BrokenPipeError:
             raise  # click ends quietly, as `| head` expects
         except (OSError, MemoryError) as error:

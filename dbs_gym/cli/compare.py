@@ -8,13 +8,13 @@ from typing import Any
 import click
 import platformdirs
 
-from dbs_gym.base.storage import check_outputs, claim_folder, make_folder, write_text
+from dbs_gym.base.storage import check_outputs, claim_folder, write_text
 from dbs_gym.cli import options
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation import paired
 from dbs_gym.evaluation.jobs import open_executor
-from dbs_gym.evaluation.task import checked_task, digest
-from dbs_gym.planning.policy import BUILT_IN, load_policy, model_path
+from dbs_gym.evaluation.task import digest
+from dbs_gym.planning.policy import BUILT_IN
 
 CHECKPOINT, RESULTS = "episodes.jsonl", "results.json"
 
@@ -47,33 +47,29 @@ def compare(
     **env: Any,
 ) -> None:
     """Score policies on the same crowds and starts, against eDDP."""
-    task = options.task_of(**env)
-    command = _command(policies or BUILT_IN, env | {"episodes": episodes, "seed": seed})
-    checked_task(**task)  # all that can be wrong is found before --overwrite deletes anything
-    for policy in policies:
-        load_policy(policy)
+    settings = options.settings_of(**env)
+    in_use = {"crowd": env["crowd"] or settings.crowd, "drones": settings.n_drones}
+    command = _command(policies or BUILT_IN, env | in_use | {"episodes": episodes, "seed": seed})
+    contest = paired.Contest(policies or BUILT_IN, settings, episodes, seed)
     if output:
-        make_folder(output)
-    check_outputs([report, csv], inputs=[env["crowd"], env["scenario_file"], *map(model_path, policies)])
+        checkpoint: Path | None = Path(output, CHECKPOINT)
+        old = claim_folder(output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, RESULTS])
+    else:
+        checkpoint, old = _cached_checkpoint(command, resume)
+    results = Path(output, RESULTS) if output else None
+    check_outputs([report, csv, checkpoint, results], options.input_files(env, policies))
 
     with open_executor(jobs, scheduler) as executor:
-        folder = output and claim_folder(
-            output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, RESULTS]
-        )
-        checkpoint = folder / CHECKPOINT if folder else _cached_checkpoint(command, resume)
-        comparison = paired.compare(
-            policies or BUILT_IN, episodes=episodes, seed=seed,
-            executor=executor, checkpoint=checkpoint, progress=True, **task,
-        )  # fmt: skip
+        comparison = contest.run(executor, checkpoint, progress=True, replaces=old)
     summary = json.dumps(comparison.summary(), indent=2)
     click.echo(summary if as_json else comparison.table())
     if csv:
         comparison.save_csv(csv)
     if report:
         comparison.save_report(report, command)
-    if folder:
-        write_text(folder / RESULTS, summary + "\n")
-    elif checkpoint:
+    if results:
+        write_text(results, summary + "\n")
+    elif checkpoint and not comparison.failures:
         checkpoint.unlink(missing_ok=True)
     if comparison.failures:
         raise click.exceptions.Exit(1)
@@ -92,11 +88,11 @@ def _command(policies: tuple[str, ...], values: dict[str, Any]) -> str:
     )
 
 
-def _cached_checkpoint(command: str, resume: bool) -> Path | None:
+def _cached_checkpoint(command: str, resume: bool) -> tuple[Path | None, list[Path]]:
     """With no output folder, the checkpoint waits in the user's cache until the run has finished."""
     name = f"compare-{digest(ascii((Path.cwd(), command)).encode())}.jsonl"
     try:
         cache = platformdirs.user_cache_path("dbs-gym")
-        return claim_folder(cache, resume=resume, overwrite=not resume, files=[name]) / name
+        return cache / name, claim_folder(cache, resume=resume, overwrite=not resume, files=[name])
     except InputError:
-        return None
+        return None, []

@@ -1,18 +1,27 @@
 """Options that several commands share, and what they stand for."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
+from dbs_gym.base.storage import PathLike
 from dbs_gym.cli.reading import READING_OPTIONS, refuse_reading
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.generators import GENERATORS
 from dbs_gym.crowds.source import fitted_scenario, read_named
+from dbs_gym.errors import InputError
+from dbs_gym.planning.policy import model_path
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.tasks import task_name
+from dbs_gym.world.rewards import TERMS, checked_reward
+from dbs_gym.world.settings import Settings
+from dbs_gym.world.starts import STARTS
+from dbs_gym.world.tasks import TASKS, task_name
 
 Decorator = Callable[[Any], Any]
 
@@ -56,14 +65,20 @@ site_options = _together(
 )  # fmt: skip
 
 env_options = _together(
-    click.option("--env", default="DBSPlacement-v0", show_default=True, help="Or DBSTracking-v0."),
     click.option(
-        "--crowd", default="hotspots", show_default=True, help="hotspots, paper, uniform or a file."
+        "--env", default="DBSPlacement-v0", show_default=True,
+        help=f"One of {', '.join(task.env_id for task in TASKS.values())}.",
     ),
+    click.option("--crowd", help=f"{', '.join(GENERATORS)} or a file.  [default: the env's]"),
     click.option("--users", type=POSITIVE, help="How many.  [default: 500, or all of a file's]"),
-    click.option("--drones", type=POSITIVE, default=10, show_default=True),
+    click.option("--drones", type=POSITIVE, help="How many.  [default: the env's; 10 in most]"),
+    click.option("--start", help=f"Where drones start: {', '.join(STARTS)}.  [default: the env's]"),
+    click.option(
+        "--reward", metavar="TERM[=WEIGHT,...]",
+        help=f"One of {', '.join(TERMS)}; or weights, as in utility=1,energy=-0.05.  [default: utility]",
+    ),
     site_options,
-)
+)  # fmt: skip
 
 executor_options = _together(
     click.option(
@@ -88,19 +103,49 @@ def scenario_for(crowd: Crowd | None, scenario_file: str | None, gbs: list[list[
     return scenario
 
 
-def task_of(
+def settings_of(
     env: str,
-    crowd: str,
+    crowd: str | None,
     users: int | None,
-    drones: int,
+    drones: int | None,
+    reward: str | None,
     scenario_file: str | None,
     gbs: list[list[float]],
-    **reading: Any,
-) -> dict[str, Any]:
-    """The arguments of `checked_task`, from the values of `env_options`."""
-    task_name(env)  # a misspelt id is reported before a large file is read
-    if crowd in GENERATORS:
-        refuse_reading(crowd, reading)
-    known = None if crowd in GENERATORS else read_named(crowd, **reading)
-    scenario = scenario_for(known, scenario_file, gbs)
-    return {"env": env, "crowd": known or crowd, "n_users": users, "n_drones": drones, "scenario": scenario}
+    **others: Any,
+) -> Settings:
+    """What the values of `env_options` stand for. An option with a setting's name is passed on as it is."""
+    task = task_name(env)  # a misspelt id or reward is reported before a large file is read
+    fields: dict[str, Any] = {
+        "n_users": users,
+        "n_drones": drones,
+        "reward": None if reward is None else _weights(reward),
+    }
+    fields |= {
+        field.name: others.pop(field.name) for field in dataclasses.fields(Settings) if field.name in others
+    }
+    known = None if crowd is None or crowd in GENERATORS else read_named(crowd, **others)
+    if not known:
+        refuse_reading(crowd or str(Settings(task).crowd), others)
+    fields |= {"crowd": known or crowd, "scenario": scenario_for(known, scenario_file, gbs)}
+    return Settings(task, **{name: value for name, value in fields.items() if value is not None})
+
+
+def _weights(text: str) -> Any:
+    weights = {}
+    for part in text.split(","):
+        term, equals, weight = (word.strip() for word in part.partition("="))
+        if term in weights:
+            raise InputError(f"--reward names {term} twice")
+        try:
+            weights[term] = float(weight) if equals else 1.0
+        except ValueError:
+            raise InputError(f"--reward takes TERM or TERM=NUMBER between commas, not {part!r}") from None
+    return checked_reward(weights)
+
+
+def input_files(env: dict[str, Any], policies: Iterable[str] = ()) -> list[PathLike]:
+    """What a command reads, and so must not write over: any option's value that is a file, and the models."""
+    paths = [Path(value) for value in env.values() if isinstance(value, str) and os.path.isfile(value)]  # noqa: PTH113
+    for model in filter(None, map(model_path, policies)):
+        paths += [*model.glob("model.json"), *model.glob("*.safetensors")] if model.is_dir() else [model]
+    return list(paths)

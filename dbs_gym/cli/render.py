@@ -22,6 +22,6 @@ from dbs_gym.evaluation.animation import animate
 @click.option("--output", required=True, metavar="FILE", help="A .gif or .mp4.")
 def render(policies: tuple[str, ...], seed: int, every: int, output: str, **env: Any) -> None:
     """Film one episode, with policies side by side on the same crowd."""
-    check_outputs([output], inputs=[env["crowd"], env["scenario_file"]])
-    animate(policies, output, seed, every, options.task_of(**env))
+    check_outputs([output], options.input_files(env, policies))
+    animate(policies, output, seed, every, options.settings_of(**env))
     click.echo(f"wrote {output}", err=True)

@@ -1,6 +1,6 @@
 """The pictures of a comparison report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from dbs_gym.planning.episode import last_state
 from dbs_gym.planning.policy import load_policy
 from dbs_gym.viewer.frames import Panel, figure_of
 from dbs_gym.viewer.style import new_charts, policy_styles
-from dbs_gym.world.flight import Flight
 from dbs_gym.world.settings import Settings
 from dbs_gym.world.state import State
 
@@ -34,9 +33,9 @@ def ratio_charts(policies: dict[str, Any]) -> Iterator[Figure]:
         yield figure
 
 
-def distribution_charts(records: Records) -> Iterator[Figure]:
+def distribution_charts(records: Records, scores: Iterable[str]) -> Iterator[Figure]:
     """For each score, a box of each policy's episodes."""
-    for score in SCORES:
+    for score in scores:
         label, unit = UNITS[score]
         yield _boxes({name: column(episodes, score) / unit for name, episodes in records.items()}, label)
 
@@ -64,21 +63,19 @@ def trade_off_chart(records: Records) -> Figure:
     return _with_legend(figure, axes, list(records))
 
 
-def time_chart(records: Records) -> Figure:
+def time_chart(records: Records, step_s: float) -> Figure:
     """Mean utility over the episode."""
     figure, (axes,) = new_charts(size=(4.6, 4.2))
     for name, style in policy_styles(records).items():
         utility = column(records[name], "utility_by_step").mean(axis=0)
-        axes.plot(
-            np.arange(len(utility)) * Flight().step_s, utility, markevery=len(utility) // 8, ms=5, **style
-        )
+        axes.plot(np.arange(len(utility)) * step_s, utility, markevery=len(utility) // 8, ms=5, **style)
     axes.set(xlabel="time, s", ylabel=f"mean {UNITS['utility'][0]}")
     return _with_legend(figure, axes, list(records))
 
 
-def crowd_pictures(layouts: dict[str, Record], seed: int, env_settings: dict[str, Any]) -> Iterator[Figure]:
+def crowd_pictures(layouts: dict[str, Record], seed: int, env_settings: Settings) -> Iterator[Figure]:
     """Where each policy ended one episode. The crowd does not depend on the policy, so any replays it."""
-    last = last_state(load_policy("hover"), seed, Settings(**env_settings))
+    last = last_state(load_policy("hover"), seed, env_settings)
     for name, record in layouts.items():
         state = State.of(last.users, np.array(record["drones"]), last.scenario, seed, last.present)
         yield figure_of([Panel(state, f"{_short(name)}, seed {seed}")])

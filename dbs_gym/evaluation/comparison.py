@@ -1,6 +1,8 @@
 """The outcome of `compare`, and its forms: a dict, a table, CSV and a web page."""
 
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,11 @@ from dbs_gym.base.versions import versions
 from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record, column
 from dbs_gym.evaluation.statistics import mean_of, ratio_of
 from dbs_gym.evaluation.table import plain_table
+from dbs_gym.world.settings import Settings
 
 FORMAT_VERSION = 1
+_COLUMNS = (*FIGURES[:5], "decision_s", *FIGURES[5:])
+"""Later figures come last, so that the earlier keep their places."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +33,17 @@ class Comparison:
     failures: dict[str, dict[str, Any]]
     _records: dict[str, list[Record]]
     _reference: list[Record]
-    _env_settings: dict[str, Any]
+    _env_settings: Settings
 
     def values(self, policy: str, figure: str = "utility") -> Floats:
-        """One figure of the summary, or `decision_s`, for each of a policy's episodes."""
+        """One figure of the summary, such as `"return"`, or `decision_s`, for each of a policy's episodes."""
         return column(self._records[policy], figure)
 
     def summary(self) -> dict[str, Any]:
         """What `dbs-gym compare --json` prints. All but `decision_s` repeats exactly."""
         return {
             "version": FORMAT_VERSION,
-            "policies": {name: self._statistics(records) for name, records in self._records.items()},
+            "policies": deepcopy(self._estimates),
             "decision_s": {name: float(np.median(self.values(name, "decision_s"))) for name in self._records},
             "failures": self.failures,
             "settings": self.settings,
@@ -52,7 +57,7 @@ class Comparison:
     def save_csv(self, path: PathLike) -> None:
         """Write a row for each episode of each policy."""
         rows = [
-            {"policy": name, "seed": seed} | {figure: record[figure] for figure in (*FIGURES, "decision_s")}
+            {"policy": name, "seed": seed} | {figure: record[figure] for figure in _COLUMNS}
             for name, records in self._records.items()
             for seed, record in enumerate(records, self.settings["seed"])
         ]
@@ -65,6 +70,10 @@ class Comparison:
         write_text(
             path, report_page(self.summary(), self._records, self._reference, self._env_settings, command)
         )
+
+    @cached_property
+    def _estimates(self) -> dict[str, Any]:
+        return {name: self._statistics(records) for name, records in self._records.items()}
 
     def _statistics(self, records: list[Record]) -> dict[str, Any]:
         pairs = {score: (column(records, score), column(self._reference, score)) for score in SCORES}

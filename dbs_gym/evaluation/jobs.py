@@ -1,26 +1,25 @@
-"""Independent seeded jobs, run here or on any `concurrent.futures.Executor`."""
+"""Independent seeded jobs, run here or on any `concurrent.futures.Executor`.
+
+A command needs `open_executor` and `run_jobs`, and a `Journal` if it is to resume.
+"""
 
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import cloudpickle
-from tqdm import tqdm
-
 from dbs_gym.base.plugins import needs_extra
+from dbs_gym.base.progress import progress_bar
 from dbs_gym.errors import InputError
 from dbs_gym.evaluation.journal import Journal
+from dbs_gym.evaluation.shipping import Job, received, sent
 
-Job = Callable[[], Any]
+__all__ = ["Journal", "open_executor", "run_jobs"]
 
 IN_FLIGHT = 256
 """Jobs handed over at a time. Each carries its own copy of the policy and the crowd."""
@@ -36,31 +35,31 @@ def run_jobs(
     executor: Executor | None = None,
     journal: Journal | None = None,
     label: str | None = None,
+    on_result: Callable[[str, Any], None] | None = None,
 ) -> dict[str, Any]:
-    """Each job's result, in the order of `jobs`. Those in the journal are not run again.
+    """Each job's result, under its key and in the order of `jobs`.
 
-    A progress bar is shown if there is a `label` for it.
+    Args:
+        jobs: functions of no arguments, usually a `functools.partial` each. Modules that define the
+            function or its arguments travel with it, unless they are installed.
+        executor: where they run; by default in this thread. A worker's failure is a `BrokenExecutor`.
+        journal: records each result, which must be plain JSON. The jobs that it holds are not run again.
+        label: for a progress bar; without one there is none.
+        on_result: is called with the key and the result as each job ends.
     """
     results = dict(journal.results) if journal else {}
     pending = {key: job for key, job in jobs.items() if key not in results}
-    with progress_bar(label, total=len(jobs), initial=len(jobs) - len(pending), unit="job") as bar:
-        for key, result in finished_jobs(pending, executor):
+    finishing = _on(executor, pending) if executor else ((key, job()) for key, job in pending.items())
+    bar = progress_bar(label, total=len(jobs), initial=len(jobs) - len(pending), unit="job")
+    with bar, closing(finishing):  # type: ignore[type-var]
+        for key, result in finishing:
             results[key] = result
             if journal:
                 journal.add(key, result)
+            if on_result:
+                on_result(key, result)
             bar.update()
     return {key: results[key] for key in jobs}
-
-
-def finished_jobs(jobs: Mapping[str, Job], executor: Executor | None) -> Iterator[tuple[str, Any]]:
-    """Each job's key and result, as it finishes."""
-    return _on(executor, jobs) if executor else ((key, job()) for key, job in jobs.items())
-
-
-def progress_bar(label: str | None, **options: Any) -> tqdm:
-    """On standard error; it redraws seldom where that is a log."""
-    interval_s = 0.1 if sys.stderr.isatty() else 10
-    return tqdm(desc=label, disable=label is None, mininterval=interval_s, **options)
 
 
 @contextmanager
@@ -96,50 +95,15 @@ def _on(executor: Executor, jobs: Mapping[str, Job]) -> Iterator[tuple[str, Any]
     try:
         while True:
             for key, job in islice(waiting, IN_FLIGHT - len(running)):
-                running[executor.submit(_unpack_and_run, _pack(key, job))] = key
+                running[sent(executor, key, job)] = key
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                yield running.pop(future), received(future)
     finally:
         if not isinstance(executor, _OwnPool):
             for future in running:
                 future.cancel()
-
-
-def _pack(key: str, job: Job) -> bytes:
-    try:
-        return cloudpickle.dumps(job)
-    except Exception as error:
-        raise InputError(f"the job {key} cannot be sent to a worker: {error}") from error
-
-
-def _unpack_and_run(packed: bytes) -> Any:
-    return cloudpickle.loads(packed)()
-
-
-@contextmanager
-def sending_code_of(things: list[Any]) -> Iterator[None]:
-    """Send the modules that define `things` along with the jobs, unless they are installed.
-
-    Workers need not see the caller's files.
-    """
-    modules = {sys.modules.get(getattr(thing, "__module__", "")) for thing in things}
-    loose = [module for module in modules if module and _is_loose(module)]
-    for module in loose:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in loose:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_loose(module: ModuleType) -> bool:
-    package, file = module.__name__.partition(".")[0], getattr(module, "__file__", None)
-    if file is None or package in {"dbs_gym", "baselines", "agents", *sys.stdlib_module_names}:
-        return False
-    return not {"site-packages", "dist-packages"} & set(Path(file).parts)
 
 
 def _follow(lifeline: Any) -> None:

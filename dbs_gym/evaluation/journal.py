@@ -1,43 +1,115 @@
 """The checkpoint of a list of jobs: a line of JSON for each that has finished."""
 
 import json
+import warnings
+from collections import Counter
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from dbs_gym.base.storage import PathLike, check_version, write_text
-from dbs_gym.errors import InputError
+from dbs_gym.base.storage import PathLike, check_version, check_writable, discard, write_text
+from dbs_gym.errors import DBSWarning, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 had no `makers`, but a digest of each model file among its settings."""
+
+Identities = Mapping[str, Collection[str | None]]
 
 
 class Journal:
-    """Goes on from the file at `path` if there is one. It must be for the same `settings`."""
+    """Goes on from the file at `path` if there is one. Nothing is written or deleted before the first result.
 
-    def __init__(self, path: PathLike, settings: dict[str, Any]) -> None:
-        self.path = Path(path)
-        header = json.loads(json.dumps({"version": FORMAT_VERSION, "settings": settings}))
-        self.results = self._read(header["settings"]) if self.path.exists() else {}
-        # Writing it anew drops a last line that a kill or a full disk cut short.
-        write_text(self.path, "".join(map(_line, [header, *self.results.items()])))
+    A result that is a dict with an `"error"` is not kept, so that its job runs again.
+
+    Args:
+        settings: plain JSON. A file of a run with other settings is refused.
+        makers: the `identity` of whatever makes the results, such as each policy, by its name. A job's key
+            is then that name, a space and a word. The results of a maker that has changed are dropped.
+        replaces: the files of an earlier run, which this one deletes. If `path` is one, it is not read.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        settings: dict[str, Any],
+        makers: Identities | None = None,
+        replaces: Collection[Path] = (),
+    ) -> None:
+        check_writable(path)
+        self.path, self._replaces, self._begun = Path(path), list(replaces), False
+        self._settings = json.loads(json.dumps(settings))
+        self._makers: dict[str, list[str]] = {}
+        self.results = self._read() if self.path.exists() and self.path not in replaces else {}
+        self._drop_changed(makers or {})
 
     def add(self, key: str, result: Any) -> None:
         """Record one job."""
+        if _failed(result):
+            return
+        if not self._begun:
+            self._rewrite()
+        self.results[key] = result
         try:
             with self.path.open("a", encoding="utf-8", newline="") as file:
                 file.write(_line((key, result)))
         except OSError as error:
             raise OSError(error.errno, f"cannot write {self.path}: {error.strerror}") from error
 
-    def _read(self, settings: dict[str, Any]) -> dict[str, Any]:
+    def recognise(self, name: str, identity: str | None) -> None:
+        """Know a maker by another identity too, such as the one that running its jobs has left it with."""
+        if self._begun and identity and identity not in self._makers[name]:
+            self._makers[name].append(identity)
+            self._rewrite()
+
+    def _rewrite(self) -> None:
+        """This also drops a last line that a kill or a full disk cut short."""
+        header = {"version": FORMAT_VERSION, "settings": self._settings, "makers": self._makers}
+        write_text(self.path, "".join(map(_line, [header, *self.results.items()])))
+        if not self._begun:
+            discard([file for file in self._replaces if file != self.path])
+        self._begun = True
+
+    def _read(self) -> dict[str, Any]:
         try:
             header, *entries = map(json.loads, self.path.read_text(encoding="utf-8").split("\n")[:-1])
-            version, earlier, results = header["version"], dict(header["settings"]), dict(entries)
-        except (ValueError, KeyError, TypeError):
+            check_version(self.path, header["version"], FORMAT_VERSION)
+            earlier = dict(header["settings"])
+            models = {name: [digest] for name, digest in earlier.pop("models", {}).items()}
+            self._makers = {name: list(known) for name, known in header.get("makers", models).items()}
+            results = {str(key): result for key, result in entries if not _failed(result)}
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{self.path} is damaged, or is not a dbs-gym checkpoint") from None
-        check_version(self.path, version, FORMAT_VERSION)
-        if changed := [name for name in settings if settings[name] != earlier.get(name)]:
+        if changed := differences(self._settings, earlier):
             raise InputError(f"cannot resume from {self.path}: that run differs in {', '.join(changed)}")
         return results
+
+    def _drop_changed(self, makers: Identities) -> None:
+        """A maker's first identity is its present one. Any other is one that an older file knows it by."""
+        changed = {name for name, known in makers.items() if not set(known) & set(self._makers.get(name, ()))}
+        for name, (present, *_) in makers.items():
+            if present not in self._makers.get(name, ()):
+                self._makers[name] = [present] if present else []
+        dropped = Counter(name for key in self.results if (name := _maker(key)) in changed)
+        self.results = {key: result for key, result in self.results.items() if _maker(key) not in changed}
+        if dropped:
+            names = ", ".join([*dropped][:8]) + ", …" * (len(dropped) > 8)
+            again = f"{dropped.total():,} of the jobs in {self.path} run again"
+            warnings.warn(f"{names} may have changed since the checkpoint, so {again}", DBSWarning, 4)
+
+
+def differences(settings: Mapping[str, Any], earlier: Mapping[str, Any]) -> list[str]:
+    """The names of the settings in which two runs differ."""
+    return [name for name in {**settings, **earlier} if settings.get(name) != earlier.get(name)]
+
+
+def _maker(key: str) -> str:
+    return key.rpartition(" ")[0]
+
+
+def _failed(result: Any) -> bool:
+    return isinstance(result, dict) and "error" in result
 
 
 def _line(entry: Any) -> str:

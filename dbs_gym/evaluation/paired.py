@@ -1,22 +1,25 @@
 """`compare`: every policy on the same crowds and starts."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from dbs_gym.base.checks import whole
+from dbs_gym.base.plugins import plugins
 from dbs_gym.base.storage import PathLike
-from dbs_gym.crowds.source import CrowdLike
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.evaluation.comparison import Comparison
-from dbs_gym.evaluation.jobs import run_jobs, sending_code_of
-from dbs_gym.evaluation.journal import Journal
-from dbs_gym.evaluation.scoring import score_episode
-from dbs_gym.evaluation.task import checked_task, digest
+from dbs_gym.evaluation.held_out import warn_if_trained_on
+from dbs_gym.evaluation.identity import identity
+from dbs_gym.evaluation.jobs import Journal, run_jobs
+from dbs_gym.evaluation.scoring import completed, score_episode
+from dbs_gym.evaluation.task import digest, requested
 from dbs_gym.planning.policy import BUILT_IN, PolicyLike, load_policy, model_path, policy_name
-from dbs_gym.scenario import Scenario
+from dbs_gym.world.settings import Settings
 
 REFERENCE = "eddp"
 EPISODES = 50
@@ -26,52 +29,92 @@ MOST_EPISODES = 1_000_000
 def compare(
     policies: Iterable[PolicyLike] | Mapping[str, PolicyLike] = BUILT_IN,
     *,
-    env: str = "DBSPlacement-v0",
-    crowd: CrowdLike = "hotspots",
-    n_users: int | None = None,
-    n_drones: int = 10,
-    scenario: Scenario | None = None,
-    start: str = "random",
+    settings: Settings | None = None,
     episodes: int = EPISODES,
     seed: int = 0,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = False,
+    **fields: Any,
 ) -> Comparison:
     """Score policies on the episodes with the seeds `seed`, `seed + 1`, …, paired with eDDP.
 
     Args:
         policies: what `load_policy` takes; in a dict, to choose their names. One that fails is
             listed in the result's `failures`, with a warning.
-        env, crowd, n_users, n_drones, scenario, start: as for `gym.make`.
+        settings, fields: the env, as a `Settings` or its fields, such as `n_users` and `reward`. The
+            keyword `env` takes an env id.
         executor: runs the episodes. The results do not depend on it.
-        checkpoint: a file that records finished episodes. If it exists, they are not run again.
+        checkpoint: a file that records finished episodes. If it exists, they are not run again,
+            unless they failed or their policy may have changed.
         progress: whether to show a bar on standard error.
     """
-    if whole("episodes", episodes, 1) > MOST_EPISODES:
-        raise InputError(f"episodes must be at most {MOST_EPISODES:,}, not {episodes:,}")
-    seeds = range(whole("seed", seed), seed + episodes)
-    named = _named(policies)
-    loaded = {name: load_policy(policy) for name, policy in ({REFERENCE: REFERENCE} | named).items()}
-    env_settings, described = checked_task(env, crowd, n_users, n_drones, scenario, start)
-    settings = described | {"episodes": len(seeds), "seed": seeds[0]}
+    return Contest(policies, requested(settings, **fields), episodes, seed).run(
+        executor, checkpoint, progress
+    )
 
-    jobs = {
-        f"{name} {episode}": partial(score_episode, policy, episode, env_settings)
-        for episode in seeds
-        for name, policy in loaded.items()
-    }
-    journal = Journal(checkpoint, settings | {"models": _model_digests(named)}) if checkpoint else None
-    with sending_code_of([crowd, *loaded.values(), *(policy.act for policy in loaded.values())]):
-        results = run_jobs(jobs, executor, journal, "episodes" if progress else None)
 
-    records = {name: [results[f"{name} {episode}"] for episode in seeds] for name in loaded}
-    failures = _failures(records, seeds)
-    if REFERENCE in failures:
-        raise InputError("the episode with seed {seed} cannot be run: {error}".format(**failures[REFERENCE]))
-    _warn(records, failures)
-    kept = {name: records[name] for name in named if name not in failures}
-    return Comparison(settings, failures, kept, records[REFERENCE], env_settings)
+class Contest:
+    """A comparison that has been checked, with its policies loaded."""
+
+    def __init__(self, policies: Any, settings: Settings, episodes: int, seed: int) -> None:
+        if whole("episodes", episodes, 1) > MOST_EPISODES:
+            raise InputError(f"episodes must be at most {MOST_EPISODES:,}, not {episodes:,}")
+        self._seeds = range(whole("seed", seed), seed + episodes)
+        self._named = _named(policies)
+        self._loaded = {
+            name: load_policy(one) for name, one in ({REFERENCE: REFERENCE} | self._named).items()
+        }
+        self._settings = settings
+        self.summary = settings.summary() | {"episodes": len(self._seeds), "seed": self._seeds[0]}
+        warn_if_trained_on(settings.crowd, self._loaded)
+
+    def run(
+        self,
+        executor: Executor | None,
+        checkpoint: PathLike | None,
+        progress: bool,
+        replaces: Collection[Path] = (),
+    ) -> Comparison:
+        """Fly the episodes. `replaces` is as for a `Journal`."""
+        jobs = {
+            f"{name} {seed}": partial(score_episode, policy, seed, self._settings)
+            for seed in self._seeds
+            for name, policy in self._loaded.items()
+        }
+        journal = None
+        if checkpoint:
+            makers = {name: [self._identity(name), self._released_digest(name)] for name in self._loaded}
+            journal = Journal(checkpoint, self.summary, makers, replaces)
+        try:
+            results = run_jobs(jobs, executor, journal, "episodes" if progress else None)
+        finally:
+            # Flying changes a policy's own memory, and the caller may pass that object again.
+            for name, given in self._named.items():
+                if journal and not executor and not _is_loaded_afresh(given):
+                    with suppress(OSError):
+                        journal.recognise(name, self._identity(name))
+
+        records = {
+            name: [completed(results[f"{name} {seed}"]) for seed in self._seeds] for name in self._loaded
+        }
+        failures = _failures(records, self._seeds)
+        if failure := failures.get(REFERENCE):
+            raise InputError("the episode with seed {seed} cannot be run: {error}".format(**failure))
+        _warn(records, failures)
+        kept = {name: records[name] for name in self._named if name not in failures}
+        return Comparison(self.summary, failures, kept, records[REFERENCE], self._settings)
+
+    def _identity(self, name: str) -> str | None:
+        """A function among the settings can change under one name, as a policy can."""
+        return identity((self._loaded[name], self._settings))
+
+    def _released_digest(self, name: str) -> str | None:
+        """How a version 1 journal knows a trained agent, whose format fixes all that it does."""
+        path = model_path(self._named.get(name))
+        if path and path.is_dir() and not callable(self._settings.crowd):
+            return digest(b"".join(file.read_bytes() for file in sorted(path.glob("*.safetensors"))))
+        return None
 
 
 def _named(policies: Any) -> dict[str, PolicyLike]:
@@ -92,14 +135,8 @@ def _named(policies: Any) -> dict[str, PolicyLike]:
     return named
 
 
-def _model_digests(named: dict[str, PolicyLike]) -> dict[str, str]:
-    """So that a checkpoint is not resumed with a model that has been trained further."""
-    digests = {}
-    for name, policy in named.items():
-        if path := model_path(policy):
-            files = sorted(path.glob("*.safetensors")) if path.is_dir() else [path]
-            digests[name] = digest(b"".join(file.read_bytes() for file in files))
-    return digests
+def _is_loaded_afresh(policy: Any) -> bool:
+    return bool(model_path(policy)) or (isinstance(policy, str) and policy in plugins("policies"))
 
 
 def _failures(records: dict[str, list[Any]], seeds: range) -> dict[str, dict[str, Any]]:
@@ -120,4 +157,4 @@ def _warn(records: dict[str, list[Any]], failures: dict[str, dict[str, Any]]) ->
         for name, failure in failures.items()
     ]
     for text in [*sorted(raised), *failed]:
-        warnings.warn(text, DBSWarning, 3)
+        warnings.warn(text, DBSWarning, 4)

@@ -10,8 +10,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from dbs_gym.evaluation import charts
-from dbs_gym.evaluation.scoring import Record, column
+from dbs_gym.evaluation.scoring import SCORES, Record, column
 from dbs_gym.evaluation.table import headline, ratio_rows, score_rows
+from dbs_gym.world.settings import Settings
 
 
 class Section(NamedTuple):
@@ -24,13 +25,13 @@ def report_page(
     summary: dict[str, Any],
     records: charts.Records,
     reference: list[Record],
-    env_settings: dict[str, Any],
+    env_settings: Settings,
     command: str | None,
 ) -> str:
     """The page's HTML. Jinja escapes every name in it."""
     template = files("dbs_gym.evaluation").joinpath("report.html").read_text(encoding="utf-8")
     sections = (
-        [*_overview(summary, records), *_extremes(summary, records, reference, env_settings)]
+        [*_overview(summary, records, env_settings), *_extremes(summary, records, reference, env_settings)]
         if records
         else []
     )
@@ -43,7 +44,8 @@ def report_page(
     )
 
 
-def _overview(summary: dict[str, Any], records: charts.Records) -> list[Section]:
+def _overview(summary: dict[str, Any], records: charts.Records, env_settings: Settings) -> list[Section]:
+    figures = (*SCORES, "return") if "reward" in summary["settings"] else SCORES
     return [
         _section(
             "Against eDDP",
@@ -53,12 +55,12 @@ def _overview(summary: dict[str, Any], records: charts.Records) -> list[Section]
         _section(
             "Distributions",
             "Each box holds the middle half of the episodes.",
-            charts.distribution_charts(records),
+            charts.distribution_charts(records, figures),
         ),
         _section(
             "Sum rate against satisfaction, and utility over time",
             "A mark is an episode; a line is the mean of all episodes.",
-            [charts.trade_off_chart(records), charts.time_chart(records)],
+            [charts.trade_off_chart(records), charts.time_chart(records, env_settings.flight.step_s)],
         ),
         _section(
             "Decision time and energy",
@@ -69,7 +71,7 @@ def _overview(summary: dict[str, Any], records: charts.Records) -> list[Section]
 
 
 def _extremes(
-    summary: dict[str, Any], records: charts.Records, reference: list[Record], env_settings: dict[str, Any]
+    summary: dict[str, Any], records: charts.Records, reference: list[Record], env_settings: Settings
 ) -> list[Section]:
     """The crowds on which the leading policy gains most and least over eDDP."""
     leader = max(records, key=lambda name: (name != "eddp", summary["policies"][name]["utility"]["mean"]))

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from dbs_gym.evaluation.scoring import SCORES
 from dbs_gym.evaluation.statistics import Estimate
 
 Rows = list[list[str]]
@@ -13,17 +14,21 @@ UNITS = {
     "utility": ("utility, Gbit/s", 1.0),
     "energy_j": ("energy, kJ", 1e3),
     "min_separation_m": ("least gap, m", 1.0),
+    "return": ("return", 1.0),
 }
 """Each figure's label, and the unit that it is shown in."""
+_COSTS = ("energy_j", "min_separation_m")
 
 
 def score_rows(summary: dict[str, Any]) -> Rows:
     """The header, and each policy's scores and costs."""
-    rows = [["policy", *(label for label, _ in UNITS.values()), "deciding, ms"]]
+    labels = [UNITS[figure][0] for figure in (*SCORES, *_COSTS)]
+    rows = [["policy", *labels, "deciding, ms", "return"]]
     for name, figures in summary["policies"].items():
-        scores = [_interval(figures[figure], unit) for figure, (_, unit) in list(UNITS.items())[:3]]
-        costs = [f"{figures[figure]['mean'] / unit:,.1f}" for figure, (_, unit) in list(UNITS.items())[3:]]
-        rows.append([name, *scores, *costs, f"{summary['decision_s'][name] * 1e3:,.1f}"])
+        scores = [_interval(figures[score], UNITS[score][1]) for score in SCORES]
+        costs = [f"{figures[cost]['mean'] / UNITS[cost][1]:,.1f}" for cost in _COSTS]
+        deciding = f"{summary['decision_s'][name] * 1e3:,.1f}"
+        rows.append([name, *scores, *costs, deciding, _interval(figures["return"])])
     return rows
 
 
@@ -38,16 +43,23 @@ def ratio_rows(summary: dict[str, Any]) -> Rows:
 
 def headline(settings: dict[str, Any]) -> str:
     """What was compared."""
-    return (
+    text = (
         "{env}, {crowd}, {n_users:,} users, {n_drones} drones, {scenario[interference]} interference; "
         "{episodes} episodes, seeds {seed} to {last}"
     ).format(**settings, last=settings["seed"] + settings["episodes"] - 1)
+    text += ", all on the same users" * bool(settings["crowd_digest"])
+    if settings["start"] != "random":
+        text += f"; start {settings['start']}"
+    if isinstance(reward := settings.get("reward"), dict):
+        reward = ",".join(f"{term}={weight:g}" for term, weight in reward.items())
+    return f"{text}; reward {reward}" if reward else text
 
 
 def plain_table(summary: dict[str, Any]) -> str:
     """Both tables, in columns."""
     heading = (
-        headline(summary["settings"]) + "\nMeans with [95 % intervals]; energy and deciding are per episode."
+        headline(summary["settings"])
+        + "\nMeans with [95 % intervals]; energy, deciding and return are per episode."
     )
     return "\n\n".join([heading, aligned(score_rows(summary)), aligned(ratio_rows(summary))])
 
@@ -60,7 +72,8 @@ def aligned(rows: Rows) -> str:
 
 def _interval(estimate: Estimate, unit: float = 1.0) -> str:
     mean, low, high = (estimate[key] / unit for key in ("mean", "low", "high"))
-    digits = (
-        0 if unit > 1 and mean >= 10 else 3 if mean >= 0.01 or mean <= 0 else 1 - math.floor(math.log10(mean))
-    )
+    size = abs(mean)
+    digits = 3 if size >= 0.01 or size == 0 else 1 - math.floor(math.log10(size))
+    if size >= 10:
+        digits = 0 if unit > 1 else 1
     return f"{mean:,.{digits}f} [{low:,.{digits}f}, {high:,.{digits}f}]"

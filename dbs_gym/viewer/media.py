@@ -1,6 +1,10 @@
 """Writing pictures and films. Their libraries are loaded only when one is written."""
 
+import errno
+import signal
+import subprocess
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -53,13 +57,21 @@ def _write_gif(frames: Frames, path: Path, frames_per_s: float) -> None:
 
 
 def _write_mp4(frames: Frames, path: Path, frames_per_s: float) -> None:
-    import imageio_ffmpeg
+    """imageio's own writer never looks at ffmpeg's exit code, and so takes half a file for a whole one."""
+    from imageio_ffmpeg import get_ffmpeg_exe
 
     first = next(frames)
-    writer = imageio_ffmpeg.write_frames(str(path), first.shape[1::-1], fps=frames_per_s, quality=8)
-    writer.send(None)
-    try:
-        for frame in chain([first], frames):
-            writer.send(frame)
-    finally:
-        writer.close()
+    height, width, _ = first.shape
+    source = f"-f rawvideo -pix_fmt rgb24 -s {width}x{height} -r {frames_per_s} -i -"
+    coding = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -vcodec libx264 -pix_fmt yuv420p -crf 10"
+    command = [get_ffmpeg_exe(), *f"-y -v error -xerror {source} {coding}".split(), f"file:{path}"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as ffmpeg:
+        assert ffmpeg.stdin
+        with suppress(BrokenPipeError):
+            for frame in chain([first], frames):
+                ffmpeg.stdin.write(frame.tobytes())
+        complaints = ffmpeg.communicate()[1].decode(errors="replace").strip()
+    if ffmpeg.returncode or complaints:
+        killed = signal.strsignal(-ffmpeg.returncode) if ffmpeg.returncode < 0 else None
+        reason = killed or complaints.partition("\n")[0] or f"exit code {ffmpeg.returncode}"
+        raise OSError(errno.EIO, f"ffmpeg failed: {reason}")

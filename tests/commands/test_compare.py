@@ -114,3 +114,39 @@ def test_a_folder_with_a_run_is_not_overwritten_unasked(cli):
     assert Path("out/results.json").read_text() == kept
     cli(line + " --seed 1 --overwrite")
     assert json.loads(Path("out/results.json").read_text())["settings"]["seed"] == 1
+
+
+@pytest.mark.parametrize("reward", ["utility", {"sum_rate": 1, "energy": -2}, lambda state: state.step])
+def test_the_return_is_the_sum_of_the_envs_rewards(reward):
+    settings = dbs_gym.Settings(n_users=50, n_drones=3, reward=reward, start="gbs")
+    env = gym.make("DBSPlacement-v0", settings=settings, n_drones=2)
+    env.reset(seed=0)
+    rewards = [env.step(climb(env.unwrapped.state))[1] for _ in range(64)]
+    comparison = compare([climb], settings=settings, n_drones=2, episodes=1)
+    assert comparison.values("climb", "return") == pytest.approx([sum(rewards)])
+
+
+def test_the_command_reports_the_return_of_its_reward(cli):
+    line = "compare --policy hover --episodes 2 --users 30 --start gbs --reward energy=-0.5"
+    table = cli(line + " --output out --csv out.csv").stdout
+    figures = json.loads(Path("out/results.json").read_text())["policies"]["hover"]
+    expected = -0.5 * figures["energy_j"]["mean"] / 1e3
+    assert figures["return"]["mean"] == pytest.approx(expected)
+    assert figures["min_separation_m"]["mean"] == 0
+    assert "reward energy=-0.5" in table and f"{expected:.1f} [" in table
+    rows = csv.DictReader(Path("out.csv").read_text().splitlines())
+    assert [float(row["return"]) for row in rows] == pytest.approx([expected] * 2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--reward utilty", "Did you mean 'utility'"),
+        ("--reward utility=much", "TERM=NUMBER"),
+        ("--reward utility=nan", "weight of utility"),
+        ("--reward utility,utility=2", "twice"),
+        ("--start moon", "unknown start"),
+    ],
+)
+def test_a_bad_reward_or_start_is_explained(cli, flags, message):
+    assert message in cli(f"compare {flags}", code=2).stderr

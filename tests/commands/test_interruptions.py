@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
 import dbs_gym
@@ -67,7 +69,11 @@ def test_training_goes_on_after_ctrl_c_and_a_full_disk(cli, monkeypatch):
     counts = json.loads(Path("run/model.json").read_text())["counts"]
     assert counts["ppo"] > 0
     assert counts | {"ppo": 0} == stopped
-    assert isinstance(dbs_gym.load_policy("run"), dbs_gym.Policy)
+    assert Path("run/weights.safetensors").read_bytes() != files[Path("run/weights.safetensors")]
+    env = gym.make("DBSPlacement-v0", n_users=20, n_drones=2)
+    env.reset(seed=0)
+    action = dbs_gym.load_policy("run").act(env.unwrapped.state)
+    assert action.shape == (2, 3) and np.isfinite(action).all()
     assert list(Path("run/tensorboard").iterdir())
 
 

@@ -16,7 +16,7 @@ from agents.training.adapter import DroneSlots
 from agents.training.credit import credit
 from agents.training.curriculum import FLEET_SIZES, varied_task
 from agents.training.torch_network import torch_network
-from dbs_gym import InputError, Scenario, compare, load_policy, place
+from dbs_gym import InputError, Scenario, Settings, compare, load_policy, place
 from dbs_gym.world.state import State
 
 
@@ -105,7 +105,10 @@ def test_credits_add_up_to_the_fleets_gain():
 
 def test_the_adapter_keeps_sb3s_contract_on_varied_tasks():
     slots = DroneSlots(
-        lambda rng: varied_task(rng, Scenario()) | {"n_users": 30}, 3, np.random.default_rng(0)
+        lambda rng: Settings(**varied_task(rng, Scenario()) | {"n_users": 30}),
+        3,
+        0.5,
+        np.random.default_rng(0),
     )
     assert all(60 % k == 0 for k in FLEET_SIZES)
     assert slots.get_attr("render_mode") == [None] * 180

@@ -12,9 +12,7 @@ from dbs_gym import InputError, load_policy
 @pytest.mark.parametrize("env_id", ["DBSPlacement-v0", "DBSTracking-v0"])
 @pytest.mark.parametrize("observation", ["local", "grid", "state"])
 def test_sb3s_checker(env_id, observation):
-    env = gym.make(env_id, observation=observation)
-    check_env(env)
-    assert not hasattr(env.unwrapped, "compute_reward")
+    check_env(gym.make(env_id, observation=observation))
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,12 @@ def test_the_scenario_opens_with_every_field():
 
 def test_the_comparison_resumes_to_the_same_results(cli):
     line = f"compare --policy model --policy ddp --policy hover {TASK} --episodes 3 --output comparison"
-    cli(f"{line} --resume --csv episodes.csv")
+    warned = cli(f"{line} --resume --csv episodes.csv").stderr
+    assert "eddp, ddp, hover may have changed since the checkpoint, so 6 of the jobs" in warned
+    now, then = (
+        [row["decision_s"] for row in read(path)] for path in ("episodes.csv", "comparison/episodes.csv")
+    )
+    assert [new == old for new, old in zip(now, then, strict=True)] == [True] * 2 + [False] * 7
     assert_holds(read("comparison/results.json"), read(FILES / "comparison/results.json"))
     assert_holds(read("episodes.csv"), read(FILES / "comparison/episodes.csv"))
 

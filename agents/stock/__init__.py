@@ -1,0 +1,42 @@
+"""A model that Stable-Baselines3 or sb3-contrib saved, flown as it was trained or refused."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.stock.archive import load_archive
+from agents.stock.normalising import normaliser_for
+from agents.stock.spaces import Spaces
+from dbs_gym.errors import InputError
+from dbs_gym.evaluation.held_out import UNKNOWN
+from dbs_gym.world.state import State
+
+
+class StockModel:
+    """Loading the `.zip` runs the code in it. Its spaces tell which observation and wrappers it had."""
+
+    training_crowd = UNKNOWN
+
+    def __init__(self, path: Path) -> None:
+        self._policy, saved = load_archive(path)
+        try:
+            self._spaces = Spaces(saved["observation_space"], saved["action_space"])
+            self._normalise = normaliser_for(path, saved, self._spaces)
+        except InputError as error:
+            raise InputError(f"cannot score {path} as it was trained: {error}") from None
+        self._spaces.announce_guesses(path)
+        self._memory: Any = None
+
+    def reset(self, seed: int | None = None) -> None:
+        self._memory = None
+
+    def act(self, state: State) -> NDArray[Any]:
+        seen = self._spaces.observations(state)
+        if self._normalise:
+            seen = self._normalise(seen)
+        starting = np.repeat(np.ravel(state.step) == 0, len(seen) // np.size(state.step))
+        memory = None if starting.all() else self._memory
+        actions, self._memory = self._policy.predict(seen, memory, starting, deterministic=True)
+        return self._spaces.env_action(actions, state)
