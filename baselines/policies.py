@@ -101,9 +101,10 @@ class Search(Baseline):
         objective: RewardLike = "utility",
         budget: int | None = None,
         period: int | None = None,
+        rota: bool = True,
         scout: bool = True,
     ) -> None:
-        super().__init__(period=period, scout=scout)
+        super().__init__(period=period, rota=rota, scout=scout)
         self._objective = checked_reward(objective)
         self._budget = None if budget is None else whole("budget", budget)
 

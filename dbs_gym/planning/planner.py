@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from dbs_gym.base.checks import Floats, whole
 from dbs_gym.errors import InputError
 from dbs_gym.planning.fleet_size import checked_plan
+from dbs_gym.planning.resizing import resized
+from dbs_gym.planning.rota import Rota
 from dbs_gym.planning.scout import Scout
 from dbs_gym.planning.steering import lifted, matched, steer
 from dbs_gym.scenario import Scenario
@@ -20,6 +22,7 @@ class Planner:
 
     It matches drones to the plan's places and flies there. On a moving crowd it plans again every
     `period` steps.
+    With a `Battery` it keeps a `rota`, or else leaves the swaps to the autopilot.
     Under `Sensing` it has a `scout`, or else plans on whoever happens to be heard.
 
     Attributes:
@@ -29,8 +32,8 @@ class Planner:
     BEST_PERIOD: ClassVar[int] = 1
     """The default `period`."""
 
-    def __init__(self, *, period: int | None = None, scout: bool = True) -> None:
-        self.scout = scout
+    def __init__(self, *, period: int | None = None, rota: bool = True, scout: bool = True) -> None:
+        self.rota, self.scout = rota, scout
         self.period = self.BEST_PERIOD if period is None else whole("period", period, 1)
         self.reset()
 
@@ -46,7 +49,7 @@ class Planner:
         """Begin an episode."""
         self.rng = np.random.default_rng(seed)
         self._plan: Floats | None = None
-        self._scout = Scout()
+        self._rota, self._scout = Rota(), Scout()
         self._planned_at = self._seen_at = 0
 
     def act(self, state: State) -> NDArray[Any]:
@@ -54,17 +57,18 @@ class Planner:
         if state.drones.ndim != 2:
             raise InputError("a planner flies one env; give it state.at(env) for each env of a batch")
         if state.step < self._seen_at:  # a new episode, and no one called reset
-            self._plan = None
+            self._plan, self._rota = None, Rota()
         self._seen_at = state.step
         pilot = (
             self._scout.over(self._fly_to_plan, state) if state.sensing and self.scout else self._fly_to_plan
         )
-        return pilot(state)
+        return self._rota.fly(state, pilot) if state.battery and self.rota else pilot(state)
 
     def _fly_to_plan(self, state: State) -> NDArray[Any]:
-        if self._plan is not None and len(self._plan) != len(state.drones):
-            self._plan = None
         stale = state.moving and state.step - self._planned_at >= self.period
+        if self._plan is not None and len(self._plan) != len(state.drones):
+            users, k, stale = state.users[state.present], len(state.drones), True
+            self._plan = resized(self._plan, k, users, state.scenario) if len(users) else None
         if (self._plan is None or stale) and state.present.any():
             users, k, scenario = state.users[state.present], len(state.drones), state.scenario
             plan = (

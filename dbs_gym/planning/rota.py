@@ -1,0 +1,86 @@
+"""The rota: send drones home in turn, so that each finds a free pad, and plan for those that are flying."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import Bools, Floats
+from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.world.autopilot import HOVER_W
+from dbs_gym.world.battery import FLYING, J_PER_WH, RETURNING, swap_steps
+from dbs_gym.world.state import PER_DRONE, State, changed
+
+GAP_S = 20.0
+"""A pad is left idle for this long between two swaps, if it has the time, so that fewer are away at once."""
+DRAIN_MEMORY_S = 300.0
+"""The drones' power is expected to be its mean over about this long."""
+WORTHWHILE = 1.0
+"""No drone is sent that has flown for less than this many times as long as it would be away."""
+
+
+class Rota:
+    """A layer over any policy, for one episode."""
+
+    def __init__(self) -> None:
+        self._power_w = HOVER_W
+
+    def fly(self, state: State, below: Callable[[State], NDArray[Any]]) -> NDArray[Any]:
+        """The (k, 4) action. `below` is shown a fleet of only the drones that stay, and flies those."""
+        if aloft := np.count_nonzero(state.status <= RETURNING):
+            power_w = max(state.energy_j / aloft / state.flight.step_s, HOVER_W)
+            self._power_w += (power_w - self._power_w) * state.flight.step_s / DRAIN_MEMORY_S
+        action = np.zeros((len(state.drones), 4), np.float32)
+        action[:, 3] = sent = due(state, self._power_w)
+        if (staying := (state.status == FLYING) & ~sent).any():
+            action[staying, :3] = below(only(state, staying))
+        return action
+
+
+def due(state: State, power_w: float = HOVER_W) -> Bools:
+    """The drones that must leave now, or a later one would have to queue. Each leaves as late as it can."""
+    battery, step_s = state.battery, state.flight.step_s
+    full_j, on_pad = battery.capacity_wh * J_PER_WH, swap_steps(battery, state.flight)
+    per_charge, trip = full_j / (power_w * step_s), state.home_charge * full_j / (HOVER_W * step_s)
+    latest = trip + (state.charge - battery.reserve - state.home_charge) * per_charge
+    worthwhile = (1 - state.charge) * per_charge > WORTHWHILE * (on_pad + 2 * trip)
+    sent = np.zeros(len(trip), bool)
+    for station in set(state.home.tolist()):
+        here = state.home == station
+        turns = np.flatnonzero(here & (state.status == FLYING))
+        turns = turns[np.argsort(latest[turns], kind="stable")]
+        fair = ((1 - battery.reserve) * per_charge + on_pad) * battery.pads / here.sum()
+        spacing = max(on_pad, min(on_pad + GAP_S / step_s, fair))
+        free = _pads_free(state, here, trip, on_pad)
+        for pad, j in enumerate(turns[: battery.pads]):
+            line = latest[turns[pad :: battery.pads]]  # those whose turn on this pad is to come
+            land_by = (line - spacing * np.arange(len(line))).min()
+            sent[j] = worthwhile[j] and land_by < trip[j] + 1 and free[pad] < trip[j] + 1
+    return sent
+
+
+def _pads_free(state: State, here: Bools, trip: Floats, on_pad: int) -> list[float]:
+    """In how many steps each pad of a station has served all who are there or on the way, soonest first."""
+    pads = min(state.battery.pads, len(here))
+    free = sorted([0] * pads + state.ground_steps[here].tolist())[-pads:]
+    for arrival in sorted(trip[here & (state.status == RETURNING)].tolist()):
+        free = sorted([*free[1:], max(free[0], arrival) + on_pad])
+    return free
+
+
+def only(state: State, chosen: Bools) -> State:
+    """The State of some of the drones. Whoever the others serve counts as served by no station."""
+    if chosen.all():
+        return state
+    result, stations = state.result, np.append(chosen, np.ones(len(state.queue), bool))
+    numbers = np.append(np.where(stations, stations.cumsum() - 1, NOBODY), NOBODY).astype(np.int32)
+    figures = {name: getattr(result, name)[stations] for name in ("station_rate", "n_served", "capacity")}
+    return changed(
+        state,
+        result=dataclasses.replace(
+            result, serving=numbers[result.serving], linked=result.linked[chosen], **figures
+        ),
+        **{name: getattr(state, name)[chosen] for name in ("drones", *PER_DRONE)},
+    )
