@@ -6,7 +6,8 @@ from dbs_gym.envs.multiagent import parallel_env
 from dbs_gym.errors import DBSWarning, InfeasibleError, InputError
 from dbs_gym.evaluation.comparison import Comparison
 from dbs_gym.evaluation.paired import compare
-from dbs_gym.planning.placement import Plan, place
+from dbs_gym.planning.placement import place
+from dbs_gym.planning.plan import Plan
 from dbs_gym.planning.policy import Policy, load_policy
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.media import save_picture

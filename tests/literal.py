@@ -12,7 +12,7 @@ ENVIRONMENTS = {
     "dense_urban": (12.08, 0.11, 1.6, 23),
     "high_rise": (27.23, 0.08, 2.3, 34),
 }
-WALLS = {"concrete": (6, 3.5), "reflective": (1.2, 1.8)}
+WALLS = {"concrete": (6.2, 3.5), "reflective": (1.2, 1.8)}
 
 
 def path_loss(r, h, s):

@@ -17,6 +17,7 @@ from dbs_gym.errors import DBSWarning, InputError
 FORMAT_VERSION = 1
 SUFFIXES = (".geojson", ".json", ".csv")
 DRONE_FIELDS = ("altitude_m", "radius_m", "n_served")
+CITY_FIELDS = ("linked",)
 DISC_CORNERS = 128
 DISC_MARGIN_M = 0.01
 """Planners put users right on the circle, and a polygon's sides bend a little on a map."""
@@ -48,8 +49,9 @@ def write_plan(path: PathLike, summary: Mapping[str, Any], frame: Frame) -> None
 
 
 def _rows(summary: Mapping[str, Any]) -> list[Json]:
+    fields = ("x", "y", *DRONE_FIELDS, *CITY_FIELDS * ("other_walls" in summary))
     return [
-        {"kind": kind, "index": index} | {field: station.get(field) for field in ("x", "y", *DRONE_FIELDS)}
+        {"kind": kind, "index": index} | {field: station.get(field) for field in fields}
         for kind, stations in (("drone", summary["drones"]), ("gbs", summary["gbs"]))
         for index, station in enumerate(stations)
     ]
@@ -62,7 +64,7 @@ def _geojson(summary: Mapping[str, Any], frame: Frame) -> Json:
                 "type": "Feature",
                 "geometry": _disc(station, frame) if kind == "disc" else _point(station, frame),
                 "properties": {"kind": kind, "index": index}
-                | {name: station[name] for name in DRONE_FIELDS if name in station},
+                | {name: station[name] for name in DRONE_FIELDS + CITY_FIELDS if name in station},
             }
             for index, station in enumerate(stations)
         ]

@@ -1,8 +1,6 @@
 """`place`: one placement for one crowd."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,62 +11,15 @@ from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.source import situate
 from dbs_gym.errors import DBSWarning
-from dbs_gym.physics.formulas import backhaul_range_m, coverage_radius_m
-from dbs_gym.physics.result import Result
 from dbs_gym.planning.episode import last_state
 from dbs_gym.planning.fleet_size import NO_DRONES, bisect_fleet, checked_plan
+from dbs_gym.planning.plan import Plan
 from dbs_gym.planning.policy import Policy, PolicyLike, blaming, load_policy, policy_name
+from dbs_gym.planning.reach import warn_of_unreachable_users
 from dbs_gym.scenario import Scenario, check_fleet_size, check_inside
 from dbs_gym.world.settings import Settings
 from dbs_gym.world.starts import raised
 from dbs_gym.world.state import State
-
-FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """Where the drones go, and what that gives.
-
-    Attributes:
-        policy: the policy's name.
-        drones: (k, 3), in the metres of the positions that were given; for a file, or a table with a
-            place on Earth, those of `crowd.users`.
-        state: the users, drones, result and scenario, with the area's corner at (0, 0).
-        crowd: the crowd, whose frame maps back to its file's coordinates.
-    """
-
-    policy: str
-    drones: Floats
-    state: State
-    crowd: Crowd
-
-    @property
-    def result(self) -> Result:
-        """The rates that the plan gives."""
-        return self.state.result
-
-    def summary(self) -> dict[str, Any]:
-        """What `dbs-gym place --json` prints, with x and y in the crowd's own coordinates."""
-        drones, scenario, to_file = self.state.drones, self.state.scenario, self.crowd.frame.to_file
-        columns = np.column_stack(
-            [to_file(drones[:, :2]), drones[:, 2], coverage_radius_m(drones[:, 2], scenario)]
-        )
-        return {
-            "version": FORMAT_VERSION,
-            "policy": self.policy,
-            "n_users": len(self.state.users),
-            "sum_rate_bps": float(self.result.sum_rate),
-            "satisfaction": float(self.result.satisfaction),
-            "utility": float(self.result.utility),
-            "gbs": [{"x": x, "y": y} for x, y in to_file(scenario.ground_stations).tolist()],
-            "drones": [
-                {"x": x, "y": y, "altitude_m": altitude, "radius_m": radius, "n_served": int(served)}
-                for (x, y, altitude, radius), served in zip(
-                    columns.tolist(), self.result.n_served, strict=False
-                )
-            ],
-        }
 
 
 def place(
@@ -96,7 +47,7 @@ def place(
         len(crowd.users), fitted.max_drones if count is None else count, 1, len(fitted.ground_stations)
     )
     planner = load_policy(policy)
-    _warn_of_unreachable_users(crowd, fitted, count or 1)
+    warn_of_unreachable_users(crowd, fitted, count or 1)
 
     with blaming(policy_name(policy), whole("seed", seed)):
         layout = layout_by(planner, crowd.users, count, fitted.replace(fading=False), seed)
@@ -107,7 +58,7 @@ def place(
     drones = state.drones.copy()
     if np.ndim(users) == 2 and crowd.frame.crs is None:  # type: ignore[arg-type]
         drones[:, :2] += crowd.frame.origin
-    return Plan(policy_name(policy), read_only(drones), state, crowd)
+    return Plan(policy_name(policy), read_only(drones), state, crowd, seed)
 
 
 def layout_by(policy: Policy, users: Floats, count: int | None, scenario: Scenario, seed: int) -> Floats:
@@ -136,24 +87,3 @@ def _flyable(drones: ArrayLike, count: int | None, scenario: Scenario) -> Floats
             4,
         )
     return legal
-
-
-def _warn_of_unreachable_users(crowd: Crowd, scenario: Scenario, n_drones: int) -> None:
-    """A linked drone at altitude h reaches √(range² − h²) + h / tan θ_opt from its ground station."""
-    range_m = backhaul_range_m(scenario.backhaul_bandwidth_hz / n_drones, scenario)
-    altitudes = np.linspace(*scenario.altitude_range, 1000)
-    altitudes = altitudes[altitudes <= range_m]
-    reach_m = np.max(np.sqrt(range_m**2 - altitudes**2) + coverage_radius_m(altitudes, scenario), initial=0)
-    far = crowd.users
-    for gbs in scenario.ground_stations:
-        far = far[np.hypot(*(far - gbs).T) > reach_m]
-    if len(far):
-        central = far[np.argmin(np.hypot(*(far - np.median(far, axis=0)).T))]
-        x, y = crowd.frame.to_file(central)
-        warnings.warn(
-            f"{len(far):,} of {len(crowd.users):,} users are beyond the reach of every backhaul link (over "
-            f"{reach_m:,.0f} m from a ground station). Add another ground station near them: "
-            f"--gbs {x:.8g},{y:.8g}",
-            DBSWarning,
-            3,
-        )

@@ -22,8 +22,8 @@ ENVIRONMENTS: dict[str, Environment] = {
 }
 """a, b, η_LoS and η_NLoS of Al-Hourani et al.'s air-to-ground model."""
 
-WALLS: dict[str, Pair] = {"concrete": (6.0, 3.5), "reflective": (1.2, 1.8)}
-"""s0 and s1 of a shadow's loss, s0 + s1 √δ in dB."""
+WALLS: dict[str, Pair] = {"concrete": (6.2, 3.5), "reflective": (1.2, 1.8)}
+"""s0 and s1 of a shadow's loss, s0 + s1 √δ in dB, from `benchmarks/ray_tracing.py fit`."""
 
 ANTENNAS = ("disc", "beam", "isotropic")
 

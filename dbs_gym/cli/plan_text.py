@@ -1,0 +1,72 @@
+"""A plan's summary in words and as a table."""
+
+from typing import Any
+
+from dbs_gym.base.words import counted
+from dbs_gym.evaluation.table import aligned
+
+USUAL_CEILING_M = 120.0
+
+Summary = dict[str, Any]
+
+
+def plan_text(summary: Summary, geographic: bool) -> str:
+    """What `place` prints without `--json`."""
+    lines = [
+        f"{summary['policy']}: {len(summary['drones'])} drones for {summary['n_users']:,} users",
+        _figures(summary),
+        *doubts(summary),
+    ]
+    return "\n".join([*lines, "", _stations(summary, geographic)])
+
+
+def doubts(summary: Summary) -> list[str]:
+    """What the same plan gives under other assumptions."""
+    lines = []
+    if summary["drones"] and (full := summary.get("full_interference")):
+        lines += [
+            f"if every drone interferes: {_figures(full)}",
+            "  (the paper stops each signal at its disc's edge; --interference full plans without that)",
+        ]
+    if summary["drones"] and (other := summary.get("other_walls")):
+        lines += [
+            f"if the walls are {other['walls']}: {_figures(other)}",
+            f'  (a measure of doubt; walls = "{other["walls"]}" in a --scenario file plans for them)',
+        ]
+    return lines
+
+
+def altitude_notes(summary: Summary) -> list[str]:
+    """One, if the plan goes higher than ordinary rules allow."""
+    high = [drone["altitude_m"] for drone in summary["drones"] if drone["altitude_m"] > USUAL_CEILING_M]
+    if not high:
+        return []
+    return [
+        f"note: this plan has {counted(len(high), 'drone')} over {USUAL_CEILING_M:g} m, where ordinary rules "
+        f"in the EU and the US stop. It goes up to {max(high):.0f} m; --max-altitude {USUAL_CEILING_M:g} "
+        "keeps it lower"
+    ]
+
+
+def _figures(figures: Summary) -> str:
+    return (
+        f"sum rate {figures['sum_rate_bps'] / 1e6:,.0f} Mbit/s, satisfaction {figures['satisfaction']:.3f}, "
+        f"utility {figures['utility']:.3f} Gbit/s"
+    )
+
+
+def _stations(summary: Summary, geographic: bool) -> str:
+    names, digits = (["longitude", "latitude"], 7) if geographic else (["x", "y"], 2)
+    in_city = "other_walls" in summary
+
+    def at(station: dict[str, float]) -> list[str]:
+        return [f"{station[axis]:.{digits}f}" for axis in "xy"]
+
+    rows = [["station", *names, "altitude, m", "radius, m", "users", *["linked"] * in_city]]
+    for number, drone in enumerate(summary["drones"]):
+        sizes = [f"{drone['altitude_m']:.2f}", f"{drone['radius_m']:.2f}", str(drone["n_served"])]
+        rows.append(
+            [f"drone {number}", *at(drone), *sizes, *["yes" if drone.get("linked") else "no"] * in_city]
+        )
+    rows += [[f"GBS {number}", *at(gbs), *[""] * (3 + in_city)] for number, gbs in enumerate(summary["gbs"])]
+    return aligned(rows)

@@ -1,0 +1,59 @@
+"""Users whom no linked drone can serve, wherever it flies."""
+
+import warnings
+
+import numpy as np
+
+from dbs_gym.base.checks import Floats
+from dbs_gym.base.limits import MAX_EXTENT_M
+from dbs_gym.cities.city import City
+from dbs_gym.crowds.crowd import Crowd
+from dbs_gym.errors import DBSWarning
+from dbs_gym.physics.formulas import backhaul_range_m, coverage_radius_m, drone_snr, from_db
+from dbs_gym.physics.links import effective_loss_db
+from dbs_gym.physics.site import masts
+from dbs_gym.scenario import Scenario
+
+ALTITUDES = 1000
+
+
+def warn_of_unreachable_users(crowd: Crowd, scenario: Scenario, n_drones: int) -> None:
+    """At altitude h a drone is linked within √(range² − (h − mast)²) of a mast, and serves a little farther.
+
+    Buildings are left out, since they only shorten both.
+    """
+    range_m = backhaul_range_m(scenario.backhaul_bandwidth_hz / n_drones, scenario)
+    altitudes = np.linspace(*scenario.altitude_range, ALTITUDES)
+    far, reaches_m = crowd.users, []
+    for *gbs, mast_m in masts(scenario):
+        linked = altitudes[abs(altitudes - mast_m) <= range_m]
+        across_m, away_m = np.sqrt(range_m**2 - (linked - mast_m) ** 2), np.hypot(*(far - gbs).T)
+        if away_m.max(initial=0) <= across_m.max(initial=0):
+            return
+        reaches_m.append(np.max(across_m + _served_within_m(linked, scenario), initial=0))
+        far = far[away_m > reaches_m[-1]]
+    if len(far):
+        central = far[np.argmin(np.hypot(*(far - np.median(far, axis=0)).T))]
+        x, y = crowd.frame.to_file(central)
+        warnings.warn(
+            f"{len(far):,} of {len(crowd.users):,} users are beyond the reach of every backhaul link (over "
+            f"{min(reaches_m):,.0f} m from a ground station). Add another ground station near them: "
+            f"--gbs {x:.8g},{y:.8g}",
+            DBSWarning,
+            3,
+        )
+
+
+def _served_within_m(altitudes: Floats, scenario: Scenario) -> Floats:
+    """How far over open ground a lone drone at each altitude serves. Without a disc, it is 1 % too far."""
+    if scenario.antenna == "disc" or not len(altitudes):
+        return coverage_radius_m(altitudes, scenario)
+    if scenario.channel is not None:  # nothing bounds a user's function
+        return np.full(len(altitudes), np.inf)
+    bare = scenario.replace(city=City([[0.0]])) if scenario.city else scenario
+    distances_m = 1.01 ** np.arange(np.log(2 * MAX_EXTENT_M) / np.log(1.01))
+    loss_db = effective_loss_db(np.outer(distances_m, (1, 0)), np.outer(altitudes, (0, 0, 1)), bare)
+    served = (loss_db <= bare.max_path_loss_db) & (
+        drone_snr(loss_db, bare) >= from_db(bare.sinr_threshold_db)
+    )
+    return 1.01 * np.where(served, distances_m[:, None], 0).max(axis=0)
