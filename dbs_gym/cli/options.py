@@ -8,16 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from dbs_gym.base.storage import PathLike
+from dbs_gym.cli.buildings import building_options
 from dbs_gym.cli.reading import READING_OPTIONS, refuse_reading
-from dbs_gym.crowds.crowd import Crowd
+from dbs_gym.cli.site import site_for, site_values
 from dbs_gym.crowds.generators import GENERATORS
-from dbs_gym.crowds.source import fitted_scenario, read_named
+from dbs_gym.crowds.source import read_named
 from dbs_gym.errors import InputError
 from dbs_gym.planning.policy import model_path
-from dbs_gym.scenario import Scenario
 from dbs_gym.world.rewards import TERMS, checked_reward
 from dbs_gym.world.settings import Settings
 from dbs_gym.world.starts import STARTS
@@ -61,6 +60,12 @@ site_options = _together(
         "--gbs", multiple=True, metavar="X,Y", callback=_points,
         help="A ground station, in the file's coordinates. May be repeated.",
     ),
+    click.option(
+        "--interference", type=click.Choice(["overlap", "full"]),
+        help="From the drones whose discs cover a user, or from all.  [default: overlap; in a city, full]",
+    ),
+    click.option("--max-altitude", type=float, metavar="M", help="Above the ground.  [default: 400]"),
+    building_options,
     *READING_OPTIONS,
 )  # fmt: skip
 
@@ -93,24 +98,12 @@ resume_options = _together(
 )
 
 
-def scenario_for(crowd: Crowd | None, scenario_file: str | None, gbs: list[list[float]]) -> Scenario:
-    """The paper's scenario or one that fits the crowd, changed by the scenario file and then by `--gbs`."""
-    scenario = fitted_scenario(crowd) if crowd else Scenario()
-    if scenario_file:
-        scenario = Scenario.load(scenario_file, defaults=scenario)
-    if gbs:
-        scenario = scenario.replace(gbs=crowd.frame.to_local(np.array(gbs)) if crowd else gbs)
-    return scenario
-
-
 def settings_of(
     env: str,
     crowd: str | None,
     users: int | None,
     drones: int | None,
     reward: str | None,
-    scenario_file: str | None,
-    gbs: list[list[float]],
     **others: Any,
 ) -> Settings:
     """What the values of `env_options` stand for. An option with a setting's name is passed on as it is."""
@@ -123,10 +116,12 @@ def settings_of(
     fields |= {
         field.name: others.pop(field.name) for field in dataclasses.fields(Settings) if field.name in others
     }
-    known = None if crowd is None or crowd in GENERATORS else read_named(crowd, **others)
+    site, reading = site_values(others)
+    known = None if crowd is None or crowd in GENERATORS else read_named(crowd, **reading)
     if not known:
-        refuse_reading(crowd or str(Settings(task).crowd), others)
-    fields |= {"crowd": known or crowd, "scenario": scenario_for(known, scenario_file, gbs)}
+        refuse_reading(crowd or str(Settings(task).crowd), reading)
+    known, scenario = site_for(known, **site)
+    fields |= {"crowd": known or crowd, "scenario": scenario}
     return Settings(task, **{name: value for name, value in fields.items() if value is not None})
 
 
@@ -146,6 +141,8 @@ def _weights(text: str) -> Any:
 def input_files(env: dict[str, Any], policies: Iterable[str] = ()) -> list[PathLike]:
     """What a command reads, and so must not write over: any option's value that is a file, and the models."""
     paths = [Path(value) for value in env.values() if isinstance(value, str) and os.path.isfile(value)]  # noqa: PTH113
+    for folder in filter(os.path.isdir, filter(None, (env["buildings"], env["no_fly"]))):
+        paths += Path(folder).iterdir()
     for model in filter(None, map(model_path, policies)):
         paths += [*model.glob("model.json"), *model.glob("*.safetensors")] if model.is_dir() else [model]
     return list(paths)

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from dbs_gym.base.storage import check_outputs
-from dbs_gym.cli.options import POLICY_HELP, json_option, seed_option, site_options
+from dbs_gym.cli.options import POLICY_HELP, input_files, json_option, seed_option, site_options
 from dbs_gym.cli.plan_text import altitude_notes, doubts, plan_text
-from dbs_gym.cli.site import city_options, site_files, site_for, site_values
+from dbs_gym.cli.site import site_for, site_values
 from dbs_gym.crowds.export import check_output, write_plan
 from dbs_gym.crowds.files import read
 from dbs_gym.errors import InputError
@@ -24,7 +24,6 @@ from dbs_gym.viewer.media import PICTURE_SUFFIXES, check_suffix, save_picture
 @click.option("--target", type=float, help="The share of users to serve.  [default: the scenario's, 0.4]")
 @click.option("--policy", default="search", show_default=True, help=POLICY_HELP)
 @site_options
-@city_options
 @click.option("--at", metavar="TIME", help="The moment of a file of tracks.  [default: the busiest]")
 @seed_option
 @json_option
@@ -46,7 +45,7 @@ def place(
     if drones is not None and target is not None:
         raise InputError("choose either --drones or --target")
     site, reading = site_values(others)
-    check_outputs([output, plot], inputs=[file, *site_files(site)])
+    check_outputs([output, plot], [file, *input_files(site, [policy])])
     if output:
         check_output(output)
     if plot:

@@ -1,14 +1,12 @@
 """The scenario that a command line describes: a file's settings, a map, and the flags that prevail."""
 
 import warnings
-from pathlib import Path
 from typing import Any
 
-import click
 import numpy as np
 
 from dbs_gym.cities.airspace import legal
-from dbs_gym.cli.buildings import building_options, city_for
+from dbs_gym.cli.buildings import city_for
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.settling import settled
 from dbs_gym.crowds.source import fitted_scenario
@@ -23,27 +21,9 @@ _KEYS = (
 )  # fmt: skip
 
 
-def city_options(command: Any) -> Any:
-    """Adds the options for a map, a ceiling and the interference."""
-    command = building_options(command)
-    command = click.option(
-        "--max-altitude", type=float, metavar="M", help="Above the ground.  [default: the scenario's, 400]"
-    )(command)
-    return click.option(
-        "--interference", type=click.Choice(["overlap", "full"]),
-        help="From drones whose discs cover a user, or from all.  [default: overlap; with buildings, full]",
-    )(command)  # fmt: skip
-
-
 def site_values(values: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """A command's values in two: the keyword arguments of `site_for`, and the rest."""
     return {key: values[key] for key in _KEYS}, {key: values[key] for key in values if key not in _KEYS}
-
-
-def site_files(site: dict[str, Any]) -> list[Path]:
-    """What `site_for` reads, and so must not be written over. A map may be a folder."""
-    paths = [Path(site[key]) for key in ("scenario_file", "buildings", "no_fly") if site[key]]
-    return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
 
 
 def site_for(

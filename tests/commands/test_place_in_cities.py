@@ -1,7 +1,9 @@
 """`place --buildings`, and what `place` says of its own plan."""
 
 import csv
+import html
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -171,3 +173,19 @@ def test_the_lyon_festival_among_its_buildings(cli, real_crowds):
     assert all(drone["linked"] and 4.83 < drone["x"] < 4.84 for drone in plan["drones"])
     assert "of 284 users" in said.stderr
     assert np.asarray(Image.open("lyon.png")).std() > 10
+
+
+def test_the_other_commands_take_a_map(cli):
+    flags = "--buildings town.geojson --cell 4 --no-fly zones.geojson --max-altitude 120 --drones 2"
+    scores = cli(
+        f"compare --crowd crowd.csv --policy hover --episodes 2 --report r.html --json {flags}"
+    ).stdout
+    quoted = html.unescape(re.search("dbs-gym (compare [^<]*)", Path("r.html").read_text())[1])
+    assert "--buildings town.geojson" in quoted
+    first, again = (
+        json.loads(text)["policies"]["hover"] for text in (scores.stdout, cli(quoted, "--json").stdout)
+    )
+    assert first["utility"] == again["utility"]
+    Path("far.csv").write_text("lon,lat\n10,10\n10.001,10.001\n")
+    for command in ("render --output film.gif", "train --output run"):
+        assert "miss the crowd" in cli(f"{command} {flags} --crowd far.csv", code=2).stderr
