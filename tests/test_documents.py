@@ -15,6 +15,7 @@ EXAMPLES = {
     "own_policy": "lloyd",
     "own_reward_and_crowd": "ppo: three quarters",
     "multi_agent": "shared.zip",
+    "city": "if the walls are reflective",
 }
 
 
