@@ -17,8 +17,9 @@ from dbs_gym.crowds.generators import GENERATORS
 from dbs_gym.crowds.source import read_named
 from dbs_gym.errors import InputError
 from dbs_gym.planning.policy import model_path
+from dbs_gym.world.battery import Battery
 from dbs_gym.world.rewards import TERMS, checked_reward
-from dbs_gym.world.settings import Settings
+from dbs_gym.world.settings import Settings, checked_part
 from dbs_gym.world.starts import STARTS
 from dbs_gym.world.tasks import TASKS, task_name
 
@@ -29,7 +30,9 @@ SEED = click.IntRange(0, 2**32 - 1)
 POLICY_HELP = "hover, random, bkm, ddp, eddp, search, ppo, a trained model's path, or module:attribute."
 
 
-def _together(*options: Decorator) -> Decorator:
+def together(*options: Decorator) -> Decorator:
+    """Several options as one."""
+
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -54,7 +57,7 @@ scenario_option = click.option(
     "--scenario", "scenario_file", metavar="FILE.toml", help="Settings of the model."
 )
 
-site_options = _together(
+site_options = together(
     scenario_option,
     click.option(
         "--gbs", multiple=True, metavar="X,Y", callback=_points,
@@ -69,7 +72,7 @@ site_options = _together(
     *READING_OPTIONS,
 )  # fmt: skip
 
-env_options = _together(
+env_options = together(
     click.option(
         "--env", default="DBSPlacement-v0", show_default=True,
         help=f"One of {', '.join(task.env_id for task in TASKS.values())}.",
@@ -82,17 +85,21 @@ env_options = _together(
         "--reward", metavar="TERM[=WEIGHT,...]",
         help=f"One of {', '.join(TERMS)}; or weights, as in utility=1,energy=-0.05.  [default: utility]",
     ),
+    click.option(
+        "--battery", metavar="KEY=NUMBER,...",
+        help="default, none, or any of capacity_wh=77,reserve=0.1,pads=1,swap_s=90.  [default: the env's]",
+    ),
     site_options,
 )  # fmt: skip
 
-executor_options = _together(
+executor_options = together(
     click.option(
         "--jobs", type=click.IntRange(1, 1024), default=1, show_default=True, help="Local processes."
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster instead."),
 )
 
-resume_options = _together(
+resume_options = together(
     click.option("--resume", is_flag=True, help="Go on from the last checkpoint."),
     click.option("--overwrite", is_flag=True, help="Replace the run in the output folder."),
 )
@@ -104,6 +111,7 @@ def settings_of(
     users: int | None,
     drones: int | None,
     reward: str | None,
+    battery: str | None,
     **others: Any,
 ) -> Settings:
     """What the values of `env_options` stand for. An option with a setting's name is passed on as it is."""
@@ -111,8 +119,11 @@ def settings_of(
     fields: dict[str, Any] = {
         "n_users": users,
         "n_drones": drones,
-        "reward": None if reward is None else _weights(reward),
+        "reward": None
+        if reward is None
+        else checked_reward(_numbers("--reward", "TERM or TERM", reward, 1.0)),
     }
+    parts: dict[str, Any] = {} if battery is None else {"battery": battery_of(battery)}
     fields |= {
         field.name: others.pop(field.name) for field in dataclasses.fields(Settings) if field.name in others
     }
@@ -122,20 +133,28 @@ def settings_of(
         refuse_reading(crowd or str(Settings(task).crowd), reading)
     known, scenario = site_for(known, **site)
     fields |= {"crowd": known or crowd, "scenario": scenario}
-    return Settings(task, **{name: value for name, value in fields.items() if value is not None})
+    return Settings(task, **parts, **{name: value for name, value in fields.items() if value is not None})
 
 
-def _weights(text: str) -> Any:
-    weights = {}
+def battery_of(text: str) -> Battery | None:
+    """What the value of `--battery` stands for."""
+    if text == "none":
+        return None
+    fields = {} if text == "default" else _numbers("--battery", "default, none, or KEY", text)
+    return checked_part("battery", {key: int(n) if n.is_integer() else n for key, n in fields.items()})
+
+
+def _numbers(flag: str, form: str, text: str, bare: Any = "") -> dict[str, float]:
+    numbers = {}
     for part in text.split(","):
-        term, equals, weight = (word.strip() for word in part.partition("="))
-        if term in weights:
-            raise InputError(f"--reward names {term} twice")
+        name, equals, value = (word.strip() for word in part.partition("="))
+        if name in numbers:
+            raise InputError(f"{flag} names {name} twice")
         try:
-            weights[term] = float(weight) if equals else 1.0
+            numbers[name] = float(value if equals else bare)
         except ValueError:
-            raise InputError(f"--reward takes TERM or TERM=NUMBER between commas, not {part!r}") from None
-    return checked_reward(weights)
+            raise InputError(f"{flag} takes {form}=NUMBER between commas, not {part!r}") from None
+    return numbers
 
 
 def input_files(env: dict[str, Any], policies: Iterable[str] = ()) -> list[PathLike]:

@@ -63,12 +63,14 @@ def trade_off_chart(records: Records) -> Figure:
     return _with_legend(figure, axes, list(records))
 
 
-def time_chart(records: Records, step_s: float) -> Figure:
+def time_chart(records: Records, duration_s: float) -> Figure:
     """Mean utility over the episode."""
     figure, (axes,) = new_charts(size=(4.6, 4.2))
     for name, style in policy_styles(records).items():
         utility = column(records[name], "utility_by_step").mean(axis=0)
-        axes.plot(np.arange(len(utility)) * step_s, utility, markevery=len(utility) // 8, ms=5, **style)
+        axes.plot(
+            np.linspace(0, duration_s, len(utility)), utility, markevery=len(utility) // 8, ms=5, **style
+        )
     axes.set(xlabel="time, s", ylabel=f"mean {UNITS['utility'][0]}")
     return _with_legend(figure, axes, list(records))
 

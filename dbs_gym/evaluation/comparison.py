@@ -10,7 +10,7 @@ import numpy as np
 from dbs_gym.base.checks import Floats
 from dbs_gym.base.storage import PathLike, write_csv, write_text
 from dbs_gym.base.versions import versions
-from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record, column
+from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record, battery_figures, column
 from dbs_gym.evaluation.statistics import mean_of, ratio_of
 from dbs_gym.evaluation.table import plain_table
 from dbs_gym.world.settings import Settings
@@ -56,8 +56,9 @@ class Comparison:
 
     def save_csv(self, path: PathLike) -> None:
         """Write a row for each episode of each policy."""
+        columns = *_COLUMNS, *battery_figures(self.settings)
         rows = [
-            {"policy": name, "seed": seed} | {figure: record[figure] for figure in _COLUMNS}
+            {"policy": name, "seed": seed} | {figure: record[figure] for figure in columns}
             for name, records in self._records.items()
             for seed, record in enumerate(records, self.settings["seed"])
         ]
@@ -77,7 +78,8 @@ class Comparison:
 
     def _statistics(self, records: list[Record]) -> dict[str, Any]:
         pairs = {score: (column(records, score), column(self._reference, score)) for score in SCORES}
-        return {figure: mean_of(column(records, figure)) for figure in FIGURES} | {
+        figures = *FIGURES, *battery_figures(self.settings)
+        return {figure: mean_of(column(records, figure)) for figure in figures} | {
             "ratio_to_eddp": {score: ratio_of(*pair) for score, pair in pairs.items()},
             "won_against_eddp": float(np.mean(np.greater(*pairs["utility"]))),
         }

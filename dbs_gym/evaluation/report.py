@@ -10,9 +10,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from dbs_gym.evaluation import charts
-from dbs_gym.evaluation.scoring import SCORES, Record, column
-from dbs_gym.evaluation.table import headline, ratio_rows, score_rows
-from dbs_gym.world.settings import Settings
+from dbs_gym.evaluation.scoring import SCORES, Record, battery_figures, column
+from dbs_gym.evaluation.table import headline, tables
+from dbs_gym.world.settings import Settings, task_of
 
 
 class Section(NamedTuple):
@@ -38,7 +38,7 @@ def report_page(
     return jinja2.Template(template, autoescape=True).render(
         summary=summary,
         headline=headline(summary["settings"]),
-        tables=[score_rows(summary), ratio_rows(summary)],
+        tables=tables(summary),
         sections=sections,
         command=command,
     )
@@ -55,12 +55,15 @@ def _overview(summary: dict[str, Any], records: charts.Records, env_settings: Se
         _section(
             "Distributions",
             "Each box holds the middle half of the episodes.",
-            charts.distribution_charts(records, figures),
+            charts.distribution_charts(records, (*figures, *battery_figures(summary["settings"]))),
         ),
         _section(
             "Sum rate against satisfaction, and utility over time",
             "A mark is an episode; a line is the mean of all episodes.",
-            [charts.trade_off_chart(records), charts.time_chart(records, env_settings.flight.step_s)],
+            [
+                charts.trade_off_chart(records),
+                charts.time_chart(records, task_of(env_settings).n_steps * env_settings.flight.step_s),
+            ],
         ),
         _section(
             "Decision time and energy",

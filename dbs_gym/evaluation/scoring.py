@@ -1,5 +1,6 @@
 """One episode of one policy, reduced to its figures."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,36 @@ from dbs_gym.base.checks import Floats
 from dbs_gym.evaluation.watching import collected_warnings, working_clock_s
 from dbs_gym.planning.episode import fly_episode
 from dbs_gym.planning.policy import Policy
+from dbs_gym.world.battery import RETURNING
 from dbs_gym.world.rewards import reward_of
 from dbs_gym.world.settings import Settings, task_of
 from dbs_gym.world.state import State
 
 Record = dict[str, Any]
-"""Plain JSON: the figures below, `decision_s`, `utility_by_step`, `drones` and `warnings`; or `error`."""
+"""JSON: the figures below, `decision_s`, `utility_by_step`, airborne `drones`, `warnings`; or `error`."""
 
 SCORES = ("sum_rate_bps", "satisfaction", "utility")
 FIGURES = (*SCORES, "energy_j", "min_separation_m", "return")
+BATTERY_FIGURES = ("worst_minute", "swaps")
+"""Only with a battery. The first is the least mean satisfaction of any 60 s."""
+CURVE_STEPS = 256
+"""A longer episode's `utility_by_step` holds the means of this many stretches, or a few fewer."""
 
 
 def column(records: list[Record], figure: str) -> Floats:
     """One figure of each episode."""
     return np.array([record[figure] for record in records])
+
+
+def battery_figures(settings: dict[str, Any]) -> tuple[str, ...]:
+    """The figures that a run with this summary of its settings has beside `FIGURES`."""
+    return BATTERY_FIGURES if "battery" in settings else ()
+
+
+def worst_minute(satisfaction: Floats, step_s: float) -> float:
+    """The least mean of the steps of any minute, or of all if they last less."""
+    window = min(round(60 / step_s), len(satisfaction))
+    return float(np.lib.stride_tricks.sliding_window_view(satisfaction, window).mean(axis=1).min())
 
 
 def completed(record: Record) -> Record:
@@ -60,9 +77,13 @@ def score_episode(policy: Policy, seed: int, settings: Settings) -> Record:
     steps = np.array(rows[1:])
     scored = steps[:, :3].mean(axis=0) if task_of(settings).moving else steps[-1, :3]
     figures = *scored, steps[:, 3].sum(), steps[:, 4].min(), steps[:, 5].sum()
-    return dict(zip(FIGURES, map(float, figures), strict=True)) | {
+    record = dict(zip(FIGURES, map(float, figures), strict=True))
+    if state.battery:
+        record |= {"worst_minute": worst_minute(steps[:, 1], state.flight.step_s), "swaps": int(state.swaps)}
+    stretches = np.array_split(steps[:, 2], math.ceil(len(steps) / math.ceil(len(steps) / CURVE_STEPS)))
+    return record | {
         "decision_s": timed.seconds,
-        "utility_by_step": [round(float(row[2]), 5) for row in rows],
-        "drones": state.drones.tolist(),
+        "utility_by_step": [round(float(utility), 5) for utility in (rows[0][2], *map(np.mean, stretches))],
+        "drones": (state.drones[state.status <= RETURNING] if state.battery else state.drones).tolist(),
         "warnings": sorted(set(caught)),
     }

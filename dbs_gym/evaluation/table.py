@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from dbs_gym.evaluation.scoring import SCORES
+from dbs_gym.evaluation.scoring import SCORES, battery_figures
 from dbs_gym.evaluation.statistics import Estimate
 
 Rows = list[list[str]]
@@ -15,6 +15,8 @@ UNITS = {
     "energy_j": ("energy, kJ", 1e3),
     "min_separation_m": ("least gap, m", 1.0),
     "return": ("return", 1.0),
+    "worst_minute": ("satisfaction in the worst minute", 1.0),
+    "swaps": ("swaps", 1.0),
 }
 """Each figure's label, and the unit that it is shown in."""
 _COSTS = ("energy_j", "min_separation_m")
@@ -41,6 +43,13 @@ def ratio_rows(summary: dict[str, Any]) -> Rows:
     return rows
 
 
+def tables(summary: dict[str, Any]) -> list[Rows]:
+    """The scores, the ratios, and any figures of a battery."""
+    shown, more = [score_rows(summary), ratio_rows(summary)], battery_figures(summary["settings"])
+    rows = [[name, *(_interval(own[figure]) for figure in more)] for name, own in summary["policies"].items()]
+    return [*shown, [["batteries", *(UNITS[figure][0] for figure in more)], *rows]] if more else shown
+
+
 def headline(settings: dict[str, Any]) -> str:
     """What was compared."""
     text = (
@@ -50,18 +59,20 @@ def headline(settings: dict[str, Any]) -> str:
     text += ", all on the same users" * bool(settings["crowd_digest"])
     if settings["start"] != "random":
         text += f"; start {settings['start']}"
+    if battery := settings.get("battery"):
+        text += "; battery " + ",".join(f"{key}={value:g}" for key, value in battery.items())
     if isinstance(reward := settings.get("reward"), dict):
         reward = ",".join(f"{term}={weight:g}" for term, weight in reward.items())
     return f"{text}; reward {reward}" if reward else text
 
 
 def plain_table(summary: dict[str, Any]) -> str:
-    """Both tables, in columns."""
+    """The tables, in columns."""
     heading = (
         headline(summary["settings"])
         + "\nMeans with [95 % intervals]; energy, deciding and return are per episode."
     )
-    return "\n\n".join([heading, aligned(score_rows(summary)), aligned(ratio_rows(summary))])
+    return "\n\n".join([heading, *map(aligned, tables(summary))])
 
 
 def aligned(rows: Rows) -> str:

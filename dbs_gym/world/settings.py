@@ -90,7 +90,7 @@ class Settings:
         values["reward"] = checked_reward(values["reward"])
         if values["start"] not in tuple(STARTS):
             raise unknown("start", values["start"], STARTS)
-        values |= {name: _checked_part(name, values[name]) for name in _PARTS}
+        values |= {name: checked_part(name, values[name]) for name in _PARTS}
         values["cities"] = checked_kinds(values["cities"])
 
         source = _open(task, values["crowd"], values["n_users"], values["scenario"])
@@ -169,7 +169,8 @@ def _open(task: Task, crowd: CrowdLike, n_users: int | None, scenario: Scenario 
     return open_source(crowd, n_users, source.scenario.replace(area=task.area, gbs=gbs), task.moving)
 
 
-def _checked_part(name: str, value: Any) -> Any:
+def checked_part(name: str, value: Any) -> Any:
+    """One of the parts, from itself or from a dict of its fields."""
     kind = _PARTS[name]
     if isinstance(value, dict):
         allowed = [field.name for field in dataclasses.fields(kind)]
