@@ -9,6 +9,7 @@ from dbs_gym.base.storage import check_outputs
 from dbs_gym.cli.options import POLICY_HELP, input_files, json_option, seed_option, site_options
 from dbs_gym.cli.plan_text import altitude_notes, doubts, plan_text
 from dbs_gym.cli.site import site_for, site_values
+from dbs_gym.cli.upkeep import event_of, upkeep_of, upkeep_options, upkeep_text
 from dbs_gym.crowds.export import check_output, write_plan
 from dbs_gym.crowds.files import read
 from dbs_gym.errors import InputError
@@ -25,6 +26,7 @@ from dbs_gym.viewer.media import PICTURE_SUFFIXES, check_suffix, save_picture
 @click.option("--policy", default="search", show_default=True, help=POLICY_HELP)
 @site_options
 @click.option("--at", metavar="TIME", help="The moment of a file of tracks.  [default: the busiest]")
+@upkeep_options
 @seed_option
 @json_option
 @click.option("--output", metavar="FILE", help="Write the plan as .geojson or .csv.")
@@ -44,6 +46,7 @@ def place(
     """Place drones over the positions in FILE."""
     if drones is not None and target is not None:
         raise InputError("choose either --drones or --target")
+    event = event_of(others)
     site, reading = site_values(others)
     check_outputs([output, plot], [file, *input_files(site, [policy])])
     if output:
@@ -58,8 +61,12 @@ def place(
         scenario = scenario.replace(target_satisfaction=target)
 
     plan = placement.place(crowd, drones, policy, scenario, seed)
-    summary = plan.summary()
-    click.echo(json.dumps(summary, indent=2) if as_json else plan_text(summary, crowd.frame.geographic))
+    summary = plan.summary() | {"upkeep": upkeep_of(plan.state, event)}
+    click.echo(
+        json.dumps(summary, indent=2)
+        if as_json
+        else plan_text(summary, crowd.frame.geographic) + upkeep_text(summary["upkeep"])
+    )
     for note in doubts(summary) * as_json + altitude_notes(summary):
         click.echo(note, err=True)
     if output:
