@@ -18,7 +18,7 @@ SETTLING_STEPS = 3
 ASTRAY = 4.0
 """A report that is so many σ from the memory replaces it."""
 FASTEST_M_S = 2.0
-FORGET_S = 150.0
+FORGET_S = 50.0
 
 N_GUESSES = 16
 HEARD_SPREAD = 0.5
@@ -89,14 +89,18 @@ class Memory:
         A heard user is where the SINR would be the one measured, which gives the range from the station.
         A silent one stays put while no station would hear them there, and is otherwise just out of earshot.
         """
-        offsets = spread_m[rows, None] * (_SUNFLOWER * np.exp(1j * seen.step))  # turned, to favour no side
-        guesses = self.users[rows, None] + np.stack([offsets.real, offsets.imag], axis=-1)
-        guesses = np.clip(guesses, 0, seen.scenario.area)
-        audible, sinr_db = (part.reshape(offsets.shape) for part in hearing_now(guesses.reshape(-1, 2), seen))
+        # Complex numbers, since NumPy is slow on an axis of two. The pattern turns, to favour no side.
+        places, (width_m, length_m) = self.users.view(complex), seen.scenario.area
+        guesses = places[rows] + spread_m[rows, None] * (_SUNFLOWER * np.exp(1j * seen.step))
+        guesses.real, guesses.imag = guesses.real.clip(0, width_m), guesses.imag.clip(0, length_m)
+        audible, sinr_db = hearing_now(guesses.view(float).reshape(-1, 2), seen)
+
         measured_db = np.maximum(seen.result.sinr_db[rows, None], _NO_SIGNAL_DB)
-        miss = (np.maximum(sinr_db, _NO_SIGNAL_DB) - measured_db) / SINR_DOUBT_DB
-        silent = ~audible * np.where(audible[:, :1], np.exp(-_RANKS / 2), _RANKS == 0)
-        weights = np.where(seen.present[rows, None], (1 + miss * miss) ** -2, silent)
+        miss = (np.maximum(sinr_db.reshape(guesses.shape), _NO_SIGNAL_DB) - measured_db) / SINR_DOUBT_DB
+        weights, silent = 1 / (1 + miss * miss) ** 2, ~seen.present[rows]
+        audible = audible.reshape(guesses.shape)[silent]
+        weights[silent] = ~audible * np.where(audible[:, :1], np.exp(-_RANKS / 2), _RANKS == 0)
+
         total = weights.sum(axis=1)
         self.known[rows] = total > 0
-        self.users[rows] = (weights[:, None] @ guesses)[:, 0] / np.where(total > 0, total, 1)[:, None]
+        places[rows, 0] = (weights * guesses).sum(axis=1) / np.where(total > 0, total, 1)
