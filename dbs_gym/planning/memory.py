@@ -71,7 +71,7 @@ class Memory:
         self.users = expected + (heard * trust)[:, None] * surprise
         self._reports = self._reports * self.known + heard
         self._silent_s = np.where(heard, 0, gap_s)
-        self.known = heard | (self.known & (gap_s < FORGET_S) & seen.sensing.heard_only)
+        self.known = heard | (self.known & (seen.moving * gap_s < FORGET_S) & seen.sensing.heard_only)
 
         settled = self._reports > SETTLING_STEPS
         spread_m = np.where(heard, error_m * np.where(settled, HEARD_SPREAD, 1), SILENT_SPREAD_M)

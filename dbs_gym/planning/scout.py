@@ -13,15 +13,20 @@ from dbs_gym.planning.steering import steer
 from dbs_gym.planning.survey import Survey
 from dbs_gym.world.state import State, changed
 
-EAGER = 1.0
-"""The share of the fleet that searches, over the share of the users who are missing."""
-ENOUGH = 0.12
+EAGER = 4.0
+"""The share of the fleet that searches, over the share of the users who are missing beyond `ENOUGH`."""
+ENOUGH = 0.15
 """A search ends when only this share of the users is missing…"""
 SWEPT = 0.1
 """…or only this share of the ground is unheard."""
-AGAIN = 0.15
-"""Another begins when this share more of the users has gone missing."""
+AGAIN = 0.2
+"""Another begins when this share is missing, and as many fewer are served than the fleet hopes for."""
+SMOOTH_S = 30.0
+"""The number served is a mean over about this long, so that a flight to a new plan starts no search."""
+HOPE_S = 2400.0
+"""The hope is the most served since the last search, and grows e-fold in this time: people may arrive."""
 LEAD_S = 2.0
+"""The pilot is shown where people will be after this long."""
 
 Pilot = Callable[[State], NDArray[Any]]
 
@@ -38,31 +43,39 @@ class Scout:
             self._begin(seen)
         elapsed_s, self._step = (seen.step - self._step) * seen.flight.step_s, seen.step
         self._memory.update(seen, elapsed_s)
-        self._survey.update(seen, elapsed_s)
-        self._review(1 - float(self._memory.known.mean()))
+        if seen.sensing and seen.sensing.heard_only:
+            self._review(seen, elapsed_s)
         return partial(self._fly, pilot)
 
     def _begin(self, seen: State) -> None:
-        assert seen.sensing
-        self._memory, self._survey, self._step = Memory(len(seen.users)), Survey(seen), seen.step
-        self._sought, self._given_up = (1.0, 0.0) if seen.sensing.heard_only else (0.0, math.inf)
+        self._memory, self._step = Memory(len(seen.users)), seen.step
+        self._share = self._served = self._hope = 0.0
+        if seen.sensing and seen.sensing.heard_only:
+            self._survey, self._share = Survey(seen), 1.0
 
-    def _review(self, missing: float) -> None:
-        """`_sought` only falls in a search, since each change in the number of scouts costs a new plan."""
-        if self._sought:
-            self._sought = min(self._sought, missing)
-            if missing < ENOUGH or self._survey.unheard < SWEPT:
-                self._sought, self._given_up = 0.0, missing
-        elif missing > self._given_up + AGAIN:
-            self._sought = missing
-            self._survey.reopen()
-        elif self._given_up < math.inf:
-            self._given_up = min(self._given_up, missing)
+    def _review(self, seen: State, elapsed_s: float) -> None:
+        """Settle the share of the fleet that searches. In a search it only falls, or plans would churn."""
+        self._survey.update(seen, elapsed_s)
+        missing = 1 - float(self._memory.known.mean())
+        if self._share:
+            needed = max(EAGER * (missing - ENOUGH), 0.0) if self._survey.unheard > SWEPT else 0.0
+            self._share = min(self._share, needed)
+            self._served = self._hope = 0.0
+            return
+        # The missing alone would not do: they may be absent, or left out by a fleet that is too small.
+        self._served += (seen.result.n_served.sum() - self._served) * -math.expm1(-elapsed_s / SMOOTH_S)
+        self._hope = min(
+            max(self._hope * math.exp(seen.moving * elapsed_s / HOPE_S), self._served), len(seen.users)
+        )
+        lost = 1.0 if missing == 1 else min(missing, 1 - self._served / self._hope if self._hope else 0)
+        if lost > AGAIN:
+            self._share = lost
+            self._survey.begin()
 
     def _fly(self, pilot: Pilot, seen: State) -> NDArray[Any]:
         k, memory = len(seen.drones), self._memory
         targets, serving = seen.drones.copy(), np.ones(k, bool)
-        if count := min(math.ceil(EAGER * self._sought * k), k):
+        if count := math.ceil(self._share * k):
             for drone, post in self._survey.dispatch(seen, count).items():
                 targets[drone], serving[drone] = post, False
         action = np.zeros((k, 3), np.float32) if serving.all() else steer(seen, targets)
