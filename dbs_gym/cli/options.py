@@ -17,13 +17,14 @@ from dbs_gym.crowds.generators import GENERATORS
 from dbs_gym.crowds.source import read_named
 from dbs_gym.errors import InputError
 from dbs_gym.planning.policy import model_path
-from dbs_gym.world.battery import Battery
 from dbs_gym.world.rewards import TERMS, checked_reward
 from dbs_gym.world.settings import Settings, checked_part
 from dbs_gym.world.starts import STARTS
 from dbs_gym.world.tasks import TASKS, task_name
 
 Decorator = Callable[[Any], Any]
+
+_TRUTHS = {"true": True, "false": False}
 
 POSITIVE = click.IntRange(min=1)
 SEED = click.IntRange(0, 2**32 - 1)
@@ -89,6 +90,10 @@ env_options = together(
         "--battery", metavar="KEY=NUMBER,...",
         help="default, none, or any of capacity_wh=77,reserve=0.1,pads=1,swap_s=90.  [default: the env's]",
     ),
+    click.option(
+        "--sensing", metavar="KEY=VALUE,...",
+        help="default, none, or any of heard_only=true,error_m=10.  [default: the env's]",
+    ),
     site_options,
 )  # fmt: skip
 
@@ -111,7 +116,6 @@ def settings_of(
     users: int | None,
     drones: int | None,
     reward: str | None,
-    battery: str | None,
     **others: Any,
 ) -> Settings:
     """What the values of `env_options` stand for. An option with a setting's name is passed on as it is."""
@@ -123,7 +127,9 @@ def settings_of(
         if reward is None
         else checked_reward(_numbers("--reward", "TERM or TERM", reward, 1.0)),
     }
-    parts: dict[str, Any] = {} if battery is None else {"battery": battery_of(battery)}
+    parts = {
+        name: part_of(name, text) for name in ("battery", "sensing") if (text := others.pop(name)) is not None
+    }
     fields |= {
         field.name: others.pop(field.name) for field in dataclasses.fields(Settings) if field.name in others
     }
@@ -136,12 +142,14 @@ def settings_of(
     return Settings(task, **parts, **{name: value for name, value in fields.items() if value is not None})
 
 
-def battery_of(text: str) -> Battery | None:
-    """What the value of `--battery` stands for."""
+def part_of(name: str, text: str) -> Any:
+    """What the value of `--battery` or `--sensing` stands for."""
     if text == "none":
         return None
-    fields = {} if text == "default" else _numbers("--battery", "default, none, or KEY", text)
-    return checked_part("battery", {key: int(n) if n.is_integer() else n for key, n in fields.items()})
+    fields = {} if text == "default" else _numbers(f"--{name}", "default, none, or KEY", text)
+    return checked_part(
+        name, {key: int(n) if isinstance(n, float) and n.is_integer() else n for key, n in fields.items()}
+    )
 
 
 def _numbers(flag: str, form: str, text: str, bare: Any = "") -> dict[str, float]:
@@ -151,7 +159,9 @@ def _numbers(flag: str, form: str, text: str, bare: Any = "") -> dict[str, float
         if name in numbers:
             raise InputError(f"{flag} names {name} twice")
         try:
-            numbers[name] = float(value if equals else bare)
+            numbers[name] = (
+                _TRUTHS[value.lower()] if value.lower() in _TRUTHS else float(value if equals else bare)
+            )
         except ValueError:
             raise InputError(f"{flag} takes {form}=NUMBER between commas, not {part!r}") from None
     return numbers

@@ -7,7 +7,7 @@ import click
 
 from dbs_gym.base.checks import number
 from dbs_gym.base.words import counted
-from dbs_gym.cli.options import battery_of, together
+from dbs_gym.cli.options import part_of, together
 from dbs_gym.errors import InputError
 from dbs_gym.planning.upkeep import FLIGHT, Needs, needs_by_station, shifts_of
 from dbs_gym.world.battery import Battery
@@ -37,7 +37,7 @@ class Event(NamedTuple):
 def event_of(values: dict[str, Any]) -> Event:
     """Take `upkeep_options` out of a command's values, and check them."""
     hours, battery, minutes = (values.pop(name) for name in Event._fields)
-    if not (battery := battery_of(battery)):
+    if not (battery := part_of("battery", battery)):
         raise InputError("place needs a battery to count with; leave --battery out for the default one")
     hours = None if hours is None else number("--hours", hours, 0.01, 10_000)
     return Event(hours, battery, number("--charge-minutes", minutes, 0, 24 * 60))

@@ -1,4 +1,5 @@
 import dataclasses
+import json
 
 import gymnasium as gym
 import numpy as np
@@ -152,3 +153,25 @@ def test_compare_shows_a_policy_what_is_seen_and_scores_the_truth():
         (1, 0, 0, 0, 1)
     }
     assert results.values("spy", "satisfaction") == 0.5
+
+
+def test_the_commands_take_the_tasks_defaults_and_sensing_for_any_env(cli):
+    def settings(flags):
+        return json.loads(cli(f"compare --policy hover --episodes 1 --users 30 --json {flags}").stdout)[
+            "settings"
+        ]
+
+    scouting = settings("--env DBSScouting-v0")
+    assert [scouting[key] for key in ("n_drones", "crowd", "start")] == [6, "gatherings", "ring"]
+    assert (scouting["scenario"]["area"], scouting["sensing"]) == (
+        [1000, 1000],
+        {"heard_only": True, "error_m": 10},
+    )
+    assert settings("--sensing heard_only=false,error_m=3")["sensing"] == {"heard_only": False, "error_m": 3}
+    assert "sensing" not in settings("--env DBSScouting-v0 --sensing none --drones 1")
+    for text, message in (
+        ("heard_only=2", "true or false"),
+        ("error_m=true", "error_m"),
+        ("on", "default, none"),
+    ):
+        assert message in cli(f"compare --sensing {text}", code=2).stderr
