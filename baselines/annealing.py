@@ -1,34 +1,57 @@
 """Simulated annealing of a layout, one drone at a time."""
 
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from baselines.judges import Judge, compiled_judge, judge_move, python_judge, undo_move
-from dbs_gym.base.checks import Floats, read_only
-from dbs_gym.base.compiled import allocating, kernel, routine
+from dbs_gym.base.checks import Floats
+from dbs_gym.base.compiled import allocating, by_kind, kernel, routine
 from dbs_gym.physics.formulas import coverage_radius_m
-from dbs_gym.physics.site import fixed_site
+from dbs_gym.physics.moves import begin_moves, crowd_for_moves, end_move, try_move
 from dbs_gym.physics.workspace import NOBODY
+from dbs_gym.planning.fleet_size import planned_result
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import floor_at, in_box, space_of
-from dbs_gym.world.rewards import TERMS, Reward
+from dbs_gym.world.flight import floor_at, in_box, min_separation_m, space_of
+from dbs_gym.world.rewards import TERMS, Reward, reward_of, term_values
+from dbs_gym.world.state import State
 
-JUMP_CHANCE = 0.08
-SMALLEST_STEP = 0.01
-"""As a share of the disc's radius; steps are log-uniform from this to the whole radius."""
+HOT = 0.07
+HOT_MOVES, COLD_MOVES = (0.05, 0.08, 0.8), (0.008, 0.012, 0.2)
+"""At that heat and at the last: the chance of a jump, and the least and greatest step in radii."""
 FINAL_HEAT = 0.003
+ROUND = 500
+"""Moves of each drone between two exact evaluations."""
+
+_SEPARATION = TERMS.index("separation")
+
+Totals = tuple[float, float, float]
 
 
 class Walk(NamedTuple):
-    """Where the drones may be sent, and for how long."""
+    """One round: where the drones may be sent, how often, and how hot it starts and ends."""
 
-    users: Floats
     space: Any
     radius_per_altitude: float
-    budget: int
-    heat: float
+    jump_chance: float
+    smallest_step: float
+    largest_step: float
+    n_moves: int
+    first_heat: float
+    last_heat: float
+    least_satisfaction: float
+
+
+class Weighted(NamedTuple):
+    weights: tuple[float, ...]
+    target: float
+    area: tuple[float, float]
+
+
+class Called(NamedTuple):
+    score: Callable[[Floats], float]
 
 
 def anneal(
@@ -46,66 +69,126 @@ def anneal(
     `heat` is the first temperature, as a share of the score that falls to one drone. Layouts that serve
     less than `least_satisfaction` are refused.
     """
-    walk = Walk(read_only(users), space_of(scenario), float(coverage_radius_m(1.0, scenario)), budget, heat)
-    if callable(objective) or scenario.channel is not None:
-        return _anneal(
-            walk, python_judge(users, drones, scenario, objective, least_satisfaction), drones.copy(), rng
+    goal, space, slope = (
+        _goal(users, scenario, objective),
+        space_of(scenario),
+        float(coverage_radius_m(1.0, scenario)),
+    )
+    compiled = not callable(objective) and scenario.channel is None
+    crowd, run = crowd_for_moves(users, scenario, compiled=compiled), _compiled_round if compiled else _round
+
+    def exact_score(layout: Floats) -> float:
+        result = planned_result(users, layout, scenario)
+        allowed = result.satisfaction >= least_satisfaction
+        return (
+            _score(goal, (result.sum_rate, result.satisfaction, result.utility), layout)
+            if allowed
+            else -np.inf
         )
-    goal = tuple(objective.get(term, 0.0) for term in TERMS), scenario.target_satisfaction, least_satisfaction
-    return _anneal_compiled(walk, fixed_site(scenario), goal, drones.copy(), rng)
+
+    best, best_score, drones = drones, exact_score(drones), drones.copy()
+    for done in range(0, budget, ROUND * len(drones)):
+        n_moves = min(ROUND * len(drones), budget - done)
+        first, last = (heat * (FINAL_HEAT / heat) ** (moves / budget) for moves in (done, done + n_moves))
+        warmth = math.log(math.sqrt(first * last) / FINAL_HEAT) / math.log(HOT / FINAL_HEAT)
+        jump, smallest, largest = (
+            cold * (hot / cold) ** warmth for hot, cold in zip(HOT_MOVES, COLD_MOVES, strict=True)
+        )
+        walk = Walk(space, slope, jump, smallest, largest, n_moves, first, last, least_satisfaction)
+        found = run(walk, crowd, goal, drones, rng)
+        if (score := exact_score(found)) > best_score:
+            best, best_score = found, score
+        if least_satisfaction and exact_score(drones) == -np.inf:
+            drones = best.copy()
+    return best.copy()
+
+
+def _goal(users: Floats, scenario: Scenario, objective: Reward) -> Weighted | Called:
+    if callable(objective):
+        unfaded = scenario.replace(fading=False)
+        return Called(lambda drones: reward_of(objective, State.of(users, drones, unfaded)))
+    return Weighted(
+        tuple(objective.get(term, 0.0) for term in TERMS), scenario.target_satisfaction, scenario.area
+    )
 
 
 @kernel
-def _anneal_compiled(walk: Walk, site: Any, goal: tuple[Any, ...], drones: Floats, rng: Generator) -> Floats:
-    area = walk.space.width_m, walk.space.length_m
-    return _anneal(walk, compiled_judge(walk.users, drones, site, area, goal), drones, rng)
+def _compiled_round(walk: Walk, crowd: Any, goal: Any, drones: Floats, rng: Generator) -> Floats:
+    return _round(walk, crowd, goal, drones, rng)
 
 
 @allocating
-def _anneal(walk: Walk, judge: Judge, drones: Floats, rng: Generator) -> Floats:
-    k, best = len(drones), drones.copy()
-    score = best_score = judge_move(judge, drones, 0)
-    for trial in range(walk.budget):
-        j = trial % k
-        x, y, altitude = drones[j, 0], drones[j, 1], drones[j, 2]
-        to_x, to_y, to_altitude = _propose(walk, judge.serving, x, y, altitude, rng)
-        if to_altitude > walk.space.highest_m:  # no floor can be reached there
-            continue
-        drones[j, 0], drones[j, 1], drones[j, 2] = to_x, to_y, to_altitude
-        tried = judge_move(judge, drones, j)
-        temperature = abs(best_score) / k * walk.heat * (FINAL_HEAT / walk.heat) ** (trial / walk.budget)
-        if tried >= score - temperature * rng.standard_exponential():
-            score = tried
-            if score > best_score:
-                best, best_score = drones.copy(), score
-        else:
-            drones[j, 0], drones[j, 1], drones[j, 2] = x, y, altitude
-            undo_move(judge, drones, j)
+def _round(walk: Walk, crowd: Any, goal: Any, drones: Floats, rng: Generator) -> Floats:
+    """Walks `drones` on, and returns the best layout met."""
+    best = drones.copy()
+    _walk(walk, crowd.users, begin_moves(crowd, drones), goal, drones, best, rng)
     return best
 
 
 @routine
+def _walk(
+    walk: Walk, users: Floats, moves: Any, goal: Any, drones: Floats, best: Floats, rng: Generator
+) -> None:
+    """The first move is none, and gives the first score."""
+    k = len(drones)
+    heat, cooling = walk.first_heat, (walk.last_heat / walk.first_heat) ** (1 / walk.n_moves)
+    score = best_score = -np.inf
+    for trial in range(walk.n_moves + 1):
+        j = trial % k
+        x, y, altitude = drones[j, 0], drones[j, 1], drones[j, 2]
+        place = _propose(walk, users, moves.serving, x, y, altitude, rng) if trial else (x, y, altitude)
+        heat *= cooling
+        if place[2] > walk.space.highest_m:  # no floor can be reached there
+            continue
+        drones[j, 0], drones[j, 1], drones[j, 2] = place
+        totals = try_move(moves, drones, j)
+        tried = _score(goal, totals, drones) if totals[1] >= walk.least_satisfaction else -np.inf
+        kept = tried >= score or tried >= score + abs(best_score) / k * heat * np.log(1 - rng.random())
+        end_move(moves, kept)
+        if not kept:
+            drones[j, 0], drones[j, 1], drones[j, 2] = x, y, altitude
+        elif (score := tried) >= best_score:
+            best_score = score
+            for m in range(k):
+                best[m, 0], best[m, 1], best[m, 2] = drones[m, 0], drones[m, 1], drones[m, 2]
+
+
+@routine
 def _propose(
-    walk: Walk, serving: Any, x: float, y: float, altitude: float, rng: Generator
-) -> tuple[float, ...]:
+    walk: Walk, users: Floats, serving: Any, x: float, y: float, altitude: float, rng: Generator
+) -> tuple[float, float, float]:
     """Mostly a step that scales with the disc; now and then a jump to a user, an unserved one if possible."""
-    if rng.random() < JUMP_CHANCE:
+    if rng.random() < walk.jump_chance:
         user = 0
         for _ in range(4):
-            user = int(rng.random() * len(walk.users))
+            user = int(rng.random() * len(users))
             if serving[user] == NOBODY:
                 break
         lowest, highest = walk.space.lowest_m, walk.space.highest_m
-        x, y, altitude = (
-            walk.users[user, 0],
-            walk.users[user, 1],
-            lowest * (highest / lowest) ** (rng.random() ** 2),
-        )
+        x, y, altitude = users[user, 0], users[user, 1], lowest * (highest / lowest) ** (rng.random() ** 2)
     else:
-        size = altitude * walk.radius_per_altitude * SMALLEST_STEP ** rng.random()
+        step = walk.largest_step * (walk.smallest_step / walk.largest_step) ** rng.random()
+        size = altitude * walk.radius_per_altitude * step
         dx, dy = size * rng.standard_normal(), size * rng.standard_normal()
         # Growing or shrinking by the length of the step keeps one side of the disc where it is.
         growth = np.sqrt(dx * dx + dy * dy) * (int(rng.random() * 3) - 1)
         x, y, altitude = x + dx, y + dy, altitude + growth / walk.radius_per_altitude
     x, y, altitude = in_box(walk.space, x, y, altitude)
     return x, y, max(altitude, floor_at(walk.space, x, y))
+
+
+@routine
+def _weighted(goal: Weighted, totals: Totals, drones: Floats) -> float:
+    """A fleet that hovers spends the same wherever it is, so energy counts as 0."""
+    separation_m = min_separation_m(drones, goal.area) if goal.weights[_SEPARATION] else 0.0
+    terms, score = term_values(totals[0], totals[1], totals[2], 0.0, separation_m, goal.target), 0.0
+    for term in range(len(terms)):
+        score += goal.weights[term] * terms[term]
+    return score
+
+
+def _called(goal: Called, totals: Totals, drones: Floats) -> float:
+    return goal.score(drones)
+
+
+_score = by_kind({Weighted: _weighted, Called: _called})

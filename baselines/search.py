@@ -17,13 +17,15 @@ BUDGET = 80_000
 LEAST_BUDGET = 2_000
 MOST_PAIRS = 2e9
 """Links between a user and a drone that a default plan may visit, over all its evaluations."""
+PAIRS_NEARBY = 250
+"""What a move costs for each user of the drone, where only those near it are looked at."""
 FUNCTION_BUDGET = 5_000
 CHANNEL_BUDGET = 20_000
 """These two are for an objective, and for a channel, that is a Python function."""
 
 HEAT = 0.07
 WARM_HEAT = 0.015
-WARM_SHARE = 0.02
+WARM_SHARE = 0.03
 """Of the budget, for planning again on a moving crowd."""
 TRIAL_SHARE = 0.25
 """Of the budget, for finding out whether a fleet can meet τ."""
@@ -70,7 +72,8 @@ def search_fewest(demand: Demand, objective: Reward, budget: int | None) -> Floa
 
 def default_budget(demand: Demand, k: int, objective: Reward) -> int:
     """Fewer evaluations where each is slow. It never depends on the clock, so a seed repeats a plan."""
-    most = (
-        FUNCTION_BUDGET if callable(objective) else BUDGET if demand.real.channel is None else CHANNEL_BUDGET
-    )
-    return int(np.clip(MOST_PAIRS / (len(demand.users) * (k + 5)), LEAST_BUDGET, most))
+    real, n_users = demand.real, len(demand.users)
+    most = FUNCTION_BUDGET if callable(objective) else BUDGET if real.channel is None else CHANNEL_BUDGET
+    nearby = most == BUDGET and real.interference == "overlap" and not real.city
+    pairs = n_users * (min(k + 5, PAIRS_NEARBY / k) if nearby else k + 5)
+    return int(np.clip(MOST_PAIRS / pairs, LEAST_BUDGET, most))

@@ -35,6 +35,25 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+def typed_once(kind: Callable[[tuple[Any, ...]], Any] = len) -> Callable[[F], F]:
+    """Call a kernel without Numba's look at its arguments' types, which can take longer than the work.
+
+    The caller vouches that all calls with the same `kind(arguments)` have the same types, in C order.
+    """
+
+    def decorate(compiled: Any) -> Any:
+        entries: dict[Any, Any] = {}
+
+        def call(*arguments: Any) -> Any:
+            if (key := kind(arguments)) not in entries:
+                entries[key] = compiled.compile(tuple(map(numba.typeof, arguments)))
+            return entries[key](*arguments)
+
+        return call if hasattr(compiled, "compile") else compiled
+
+    return decorate
+
+
 def routine(function: F) -> F:
     """Compile a part of a kernel. It may not allocate, and so need not count references to arrays."""
     return _part(function)
@@ -55,7 +74,7 @@ def scalar(function: F) -> F:
     return _part(function, forceinline=True)
 
 
-def by_kind(variants: dict[type, Callable[..., Any]]) -> Any:
+def by_kind(variants: dict[type, Callable[..., Any]], allocates: bool = False) -> Any:
     """A routine that is one of `variants`, by the class of the named tuple that is its first argument.
 
     The choice is made when a kernel compiles, so a kernel holds only the code of the parts that it is given.
@@ -64,7 +83,7 @@ def by_kind(variants: dict[type, Callable[..., Any]]) -> Any:
     def chosen(*arguments: Any) -> Any:
         return variants[type(arguments[0])](*arguments)
 
-    @overload(chosen, jit_options=_PART, strict=False)
+    @overload(chosen, jit_options=_PART | {"_nrt": allocates}, strict=False)
     def compiled(*arguments: Any) -> Any:
         return variants[arguments[0].instance_class]
 

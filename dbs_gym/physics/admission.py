@@ -11,48 +11,95 @@ from numpy.typing import NDArray
 
 from dbs_gym.base.compiled import routine, scalar, summing
 from dbs_gym.physics.radio import Radio
-from dbs_gym.physics.vector_math import from_bits, smaller, to_bits
+from dbs_gym.physics.vector_math import ONE, ZERO, from_bits, larger, smaller, to_bits
 from dbs_gym.physics.workspace import NOBODY, Links, Loads, Reception
 
 Tickets = NDArray[np.int64]
 
-_LOW_HALF = 2**32 - 1
-_BEST_TICKET = 2**63 - 1
+_LOW_HALF, _MOST_EFFICIENT = 2**32 - 1, np.float32(1e6)
+_BEST_TICKET, _NO_TICKET = np.int64(2**63 - 1), np.int64(-1)
 
 
 @routine
 def admit(loads: Loads, heard: Reception, links: Links, radio: Radio) -> None:
     """Serve at each station as many of its best candidates as can have the minimum rate."""
-    _queue_up(loads, heard)
+    queued = False
     for s in range(len(links.capacity_bps)):
-        queue, capacity = loads.queue[s + 1, : loads.n_users[s + 1]], links.capacity_bps[s]
-        served, efficiency = len(queue), _total_efficiency(queue)
-        if served and not _fits(_lowest(queue), served, efficiency, capacity, radio):
-            served, efficiency = _turn_away(queue, loads.spare_queue, heard, capacity, radio)
-        loads.share_hz[s + 1] = _share_hz(served, efficiency, capacity, radio) if served else 0.0
-        loads.rate_bps[s] = loads.share_hz[s + 1] * efficiency
-        loads.n_users[s + 1] = served
+        served, efficiency, least = _candidates(heard, np.int32(s))
+        capacity_bps = links.capacity_bps[s]
+        share_hz = _share_hz(served, efficiency, capacity_bps, radio) if served else 0.0
+        rate_bps = share_hz * efficiency
+        if served and least * share_hz < radio.min_rate_bps:
+            if not queued:  # most layouts have no station that is full, and need no queues
+                queued = True
+                queue_up(loads, heard)
+            queue = loads.queue[s + 1, : loads.n_queued[s + 1]]
+            served, share_hz, rate_bps, cut = admit_at(queue, loads.spare_queue, capacity_bps, radio)
+            for n in range(_keep_between(queue, _NO_TICKET, cut, loads.spare_queue)):
+                heard.station[holder(loads.spare_queue[n])] = NOBODY
+        loads.n_users[s + 1], loads.share_hz[s + 1], loads.rate_bps[s] = served, share_hz, rate_bps
     for i in range(len(heard.station)):
         loads.user_rate_bps[i] = heard.efficiency[i] * loads.share_hz[np.uint32(heard.station[i] + 1)]
 
 
+@summing
+def _candidates(heard: Reception, station: int) -> tuple[int, float, float]:
+    """A station's count, total efficiency and least. Positive floats sort like their bits."""
+    count, total, least = ZERO, 0.0, to_bits(_MOST_EFFICIENT)
+    for i in range(len(heard.station)):
+        own, efficiency = heard.station[i] == station, heard.efficiency[i]
+        weight = ONE if own else ZERO
+        count += weight
+        total += np.float64(weight * efficiency)
+        least = min(least, to_bits(larger(efficiency, ZERO if own else _MOST_EFFICIENT)))
+    return int(count), total, np.float64(from_bits(least))
+
+
 @routine
-def _queue_up(loads: Loads, heard: Reception) -> None:
-    """Unsigned indices spare Numba's check for negative ones."""
-    for s in range(len(loads.n_users)):
-        loads.n_users[s] = 0
+def admit_at(
+    queue: Tickets, spare: Tickets, capacity_bps: float, radio: Radio
+) -> tuple[int, float, float, int]:
+    """For one station: how many it serves, each one's band, its rate, and the lowest ticket served."""
+    served, efficiency, cut = len(queue), _total_efficiency(queue), 0
+    if served and not _fits(_lowest(queue), served, efficiency, capacity_bps, radio):
+        served, efficiency, cut = _turn_away(queue, spare, capacity_bps, radio)
+    share_hz = _share_hz(served, efficiency, capacity_bps, radio) if served else 0.0
+    return served, share_hz, share_hz * efficiency, cut
+
+
+@scalar
+def ticket_of(user: int, efficiency: float) -> int:
+    """A candidate's place in a queue."""
+    return np.int64(to_bits(efficiency)) << 32 | _LOW_HALF - user
+
+
+@scalar
+def holder(ticket: int) -> Any:
+    """A ticket's user."""
+    return np.uint32(_LOW_HALF - (ticket & _LOW_HALF))
+
+
+@scalar
+def efficiency_of(ticket: int) -> Any:
+    """A ticket's spectral efficiency, as float32."""
+    return from_bits(ticket >> 32)
+
+
+@routine
+def queue_up(loads: Loads, heard: Reception) -> None:
+    """Fill the stations' queues. Unsigned indices spare Numba's check for negative ones."""
+    for s in range(len(loads.n_queued)):
+        loads.n_queued[s] = 0
     for i in range(len(heard.station)):
         row = np.uint32(heard.station[i] + 1)
-        place = loads.n_users[row]
-        loads.queue[row, np.uint64(place)] = np.int64(to_bits(heard.efficiency[i])) << 32 | _LOW_HALF - i
-        loads.n_users[row] = place + 1
+        place = loads.n_queued[row]
+        loads.queue[row, np.uint64(place)] = ticket_of(i, heard.efficiency[i])
+        loads.n_queued[row] = place + 1
 
 
 @routine
-def _turn_away(
-    queue: Tickets, spare: Tickets, heard: Reception, capacity_bps: float, radio: Radio
-) -> tuple[int, float]:
-    """Find the last candidate who fits; return the number served and their total efficiency.
+def _turn_away(queue: Tickets, spare: Tickets, capacity_bps: float, radio: Radio) -> tuple[int, float, int]:
+    """Find the last candidate who fits; return the number served, their total efficiency, and that ticket.
 
     If a candidate fits, so do all better ones. Quickselect thus finds the cut without a sort.
     """
@@ -63,12 +110,10 @@ def _turn_away(
         more, more_efficiency = _at_least(undecided, pivot)
         if _fits(pivot, served + more, efficiency + more_efficiency, capacity_bps, radio):
             served, efficiency, cut = served + more, efficiency + more_efficiency, pivot
-            undecided = spare[: _keep_between(undecided, -1, pivot, spare)]
+            undecided = spare[: _keep_between(undecided, _NO_TICKET, pivot, spare)]
         else:
             undecided = spare[: _keep_between(undecided, pivot, _BEST_TICKET, spare)]
-    for n in range(_keep_between(queue, -1, cut, spare)):
-        heard.station[_LOW_HALF - (spare[n] & _LOW_HALF)] = NOBODY
-    return served, efficiency
+    return served, efficiency, cut
 
 
 @scalar
@@ -85,7 +130,7 @@ def _fits(last: int, served: int, efficiency: float, capacity_bps: float, radio:
 
 @scalar
 def _efficiency(ticket: int) -> Any:
-    return np.float64(from_bits(np.int32(ticket >> 32)))
+    return np.float64(efficiency_of(ticket))
 
 
 @summing

@@ -13,15 +13,19 @@ from dbs_gym.physics.workspace import NOBODY, Links, Reception, Users
 @routine
 def associate(heard: Reception, users: Users, links: Links, radio: Radio) -> None:
     """Make each user a candidate of the station with the highest SINR, if that reaches the threshold."""
-    for i in range(len(users.x)):
+    hear_drones(heard, links)
+    choose_stations(heard, users, len(links.linked), radio)
+
+
+@routine
+def hear_drones(heard: Reception, links: Links) -> None:
+    """Sum the linked drones' powers at each user, and find the strongest that covers them."""
+    for i in range(len(heard.station)):
         heard.strongest[i] = heard.overlapping[i] = heard.beyond[i] = ZERO
         heard.station[i] = NOBODY
     k = len(links.linked)
     for j in range(0, k, 2):
         _hear_two_drones(heard, links, j, min(j + 1, k - 1))
-    _choose_station(heard, users, len(links.linked), radio)
-    for i in range(len(users.x)):
-        heard.efficiency[i] = log2_1p(heard.sinr[i])
 
 
 @routine
@@ -29,7 +33,7 @@ def _hear_two_drones(heard: Reception, links: Links, j: int, m: int) -> None:
     """Two at a time halves the loads and stores, which are most of this loop. m = j stands for none."""
     first, second = links.power[j], links.power[m]
     first_on, second_on = f32(links.linked[j]), f32(links.linked[m] and m != j)
-    for i in range(len(first)):
+    for i in range(len(heard.station)):
         sums = heard.station[i], heard.strongest[i], heard.overlapping[i], heard.beyond[i]
         sums = _hear(_hear(sums, first_on * first[i], j), second_on * second[i], m)
         heard.station[i], heard.strongest[i], heard.overlapping[i], heard.beyond[i] = sums
@@ -50,7 +54,8 @@ def _hear(sums: tuple[Any, ...], power: float, j: int) -> tuple[Any, ...]:
 
 
 @routine
-def _choose_station(heard: Reception, users: Users, n_drones: int, radio: Radio) -> None:
+def choose_stations(heard: Reception, users: Users, n_drones: int, radio: Radio) -> None:
+    """Between that drone and the strongest ground station."""
     for i in range(len(users.x)):
         drone, gbs, fade = heard.station[i], users.gbs[i], users.fade[i]
         background = ONE + users.other_gbs_power[i] + heard.overlapping[i]
@@ -62,3 +67,5 @@ def _choose_station(heard: Reception, users: Users, n_drones: int, radio: Radio)
         station = np.int32(n_drones + gbs) if on_ground else drone
         heard.sinr[i] = sinr
         heard.station[i] = station if sinr >= f32(radio.sinr_threshold) else np.int32(NOBODY)
+    for i in range(len(users.x)):
+        heard.efficiency[i] = log2_1p(heard.sinr[i])

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, user_positions
-from dbs_gym.base.compiled import kernel, routine
+from dbs_gym.base.compiled import kernel, routine, typed_once
 from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
 from dbs_gym.physics.formulas import LOG2_PER_DB
 from dbs_gym.physics.layout import load_layout, serve
-from dbs_gym.physics.result import Result, map_result
+from dbs_gym.physics.result import Result, map_result, result_of
 from dbs_gym.physics.site import Scenarios, Site, masts, over_sites
 from dbs_gym.physics.vector_math import ZERO, f32, log2
 from dbs_gym.physics.workspace import NOBODY, Workspace, new_workspace
@@ -95,25 +95,26 @@ def evaluate_checked(
     """
     size, n_drones, _ = drones.shape
     n_gbs = len(masts(scenarios if isinstance(scenarios, Scenario) else scenarios[0]))
-    per_user, per_station = (size, users.shape[1]), (size, n_drones + n_gbs)
-    figures = (
-        np.empty((3, size)),
-        np.empty(per_user),
-        np.empty(per_user, np.int32),
-        np.empty(per_user),
-        np.empty(per_station),
-        np.empty(per_station, np.int64),
-        np.empty(per_station),
-        np.empty((size, n_drones), bool),
-    )
+    figures = _empty_figures(size, users.shape[1], n_drones, n_gbs)
     over_sites(
         _evaluate, scenarios, users, drones, threads, users, present, drones, fade, airborne, heard, figures
     )
     freeze(*figures)
     totals = figures[0]
-    return Result(totals[0], totals[1], totals[2], *figures[1:])
+    return result_of((totals[0], totals[1], totals[2], *figures[1:]))
 
 
+def _empty_figures(size: int, n_users: int, n_drones: int, n_gbs: int) -> tuple[Any, ...]:
+    per_user, per_station = (size, n_users), (size, n_drones + n_gbs)
+    # The allocator keeps the pages of one large block, and would give those of two back each time.
+    rates = np.empty((2, *per_user))
+    return (
+        np.empty((3, size)), rates[0], np.empty(per_user, np.int32), rates[1], np.empty(per_station),
+        np.empty(per_station, np.int64), np.empty(per_station), np.empty((size, n_drones), bool),
+    )  # fmt: skip
+
+
+@typed_once(lambda arguments: type(arguments[2].channel))
 @kernel
 def _evaluate(
     first: int,

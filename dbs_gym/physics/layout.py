@@ -6,14 +6,16 @@ each drone that moved and `serve`.
 
 import math
 
+import numpy as np
+
 from dbs_gym.base.checks import Bools, Floats
-from dbs_gym.base.compiled import routine, summing
+from dbs_gym.base.compiled import allocating, routine, scalar, summing
 from dbs_gym.physics.admission import admit
 from dbs_gym.physics.association import associate
 from dbs_gym.physics.propagation import air_to_ground, backhaul, load_users
 from dbs_gym.physics.site import Site
 from dbs_gym.physics.vector_math import f32, log2_1p
-from dbs_gym.physics.workspace import Loads, Workspace
+from dbs_gym.physics.workspace import Loads, Workspace, new_workspace
 
 FAIR_RATE_BPS = 1e6
 """r0 of the utility."""
@@ -26,6 +28,16 @@ def load_layout(work: Workspace, site: Site, users: Floats, present: Bools, dron
     for j in range(len(drones)):
         air_to_ground(work, site, drones, j)
     return count_present(present)
+
+
+@allocating
+def load_everyone(site: Site, users: Floats, drones: Floats) -> Workspace:
+    """A new workspace, loaded with a layout whose users are all present."""
+    work, present = new_workspace(len(users), len(drones), len(site.gbs)), np.empty(len(users), np.bool_)
+    for i in range(len(present)):
+        present[i] = True
+    load_layout(work, site, users, present, drones)
+    return work
 
 
 @routine
@@ -52,7 +64,19 @@ def utility_of(rates_bps: Floats, n_present: int) -> float:
     """N r0 (exp(mean ln(1 + rate / r0)) − 1), in Gbit/s."""
     fairness = 0.0
     for i in range(len(rates_bps)):
-        fairness += log2_1p(f32(rates_bps[i]) * f32(1 / FAIR_RATE_BPS))
+        fairness += fairness_of(f32(rates_bps[i]))
+    return fair_sum_rate(fairness, n_present)
+
+
+@scalar
+def fairness_of(rate_bps: float) -> float:
+    """log2(1 + rate / r0)."""
+    return log2_1p(rate_bps * f32(1 / FAIR_RATE_BPS))
+
+
+@scalar
+def fair_sum_rate(fairness: float, n_present: int) -> float:
+    """The utility, from the sum of everyone's `fairness_of`."""
     return n_present * FAIR_RATE_BPS * math.expm1(math.log(2) * fairness / max(n_present, 1)) / 1e9
 
 

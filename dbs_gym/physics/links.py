@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Bools, Floats, read_only, user_positions
+from dbs_gym.base.checks import Floats, read_only, user_positions
 from dbs_gym.base.compiled import kernel
 from dbs_gym.base.limits import check_size
 from dbs_gym.physics.batch import drone_positions
 from dbs_gym.physics.channels.tabled import checked_loss_db
 from dbs_gym.physics.formulas import drone_snr, path_loss_db
-from dbs_gym.physics.layout import load_layout
+from dbs_gym.physics.layout import load_everyone
 from dbs_gym.physics.site import Site, site_of
-from dbs_gym.physics.workspace import Singles, new_workspace
+from dbs_gym.physics.workspace import Singles
 from dbs_gym.scenario import Scenario, checked_scenario
 
 
@@ -31,14 +31,12 @@ def link_loss_db(users: ArrayLike, drones: ArrayLike, scenario: Scenario | None 
 
 def effective_loss_db(users: Floats, drones: Floats, scenario: Scenario) -> Floats:
     """(N, k): the loss less the antenna's gain, as the kernels have it, for checked positions."""
-    users, drones, everyone = read_only(users), read_only(drones), read_only(np.ones(len(users), bool))
-    power = _powers(site_of(scenario, users, drones), users, everyone, drones)[:, : len(users)].T
+    users, drones = read_only(users), read_only(drones)
+    power = _powers(site_of(scenario, users, drones), users, drones)[:, : len(users)].T
     with np.errstate(divide="ignore"):
         return 10 * np.log10(drone_snr(0, scenario) / abs(power).astype(np.float64, "C"))
 
 
 @kernel
-def _powers(site: Site, users: Floats, present: Bools, drones: Floats) -> Singles:
-    work = new_workspace(len(users), len(drones), len(site.gbs))
-    load_layout(work, site, users, present, drones)
-    return work.links.power
+def _powers(site: Site, users: Floats, drones: Floats) -> Singles:
+    return load_everyone(site, users, drones).links.power

@@ -13,21 +13,22 @@ from dbs_gym.physics.formulas import shannon_bps
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.site import Site
 from dbs_gym.physics.vector_math import ONE, WIDEST_LOG2, ZERO, exp2, f32, larger, log2, smaller
-from dbs_gym.physics.workspace import NOBODY, NOWHERE_M, Links, Singles, Users, Workspace
+from dbs_gym.physics.workspace import NOBODY, NOWHERE_M, Links, Scratch, Singles, Users, Workspace
 
 
 @routine
 def load_users(users: Users, positions: Floats, present: Bools, gbs: Floats, radio: Radio) -> None:
     """Take in a crowd, without fading."""
-    flat = positions.reshape(-1)  # a stride that is known at compile time lets the loop vectorise
-    for i in range(len(present)):
-        x, y = flat[2 * i], flat[2 * i + 1]
-        users.x[i] = x if present[i] else NOWHERE_M
-        users.y[i] = y
-    for i in range(len(present), len(users.x)):
-        users.x[i] = users.y[i] = NOWHERE_M
+    flat, n = positions.reshape(-1), len(present)  # a stride that is known at compile time lets it vectorise
+    for i in range(n):
+        users.x[i], users.y[i] = flat[2 * i], flat[2 * i + 1]
+    for i in range(n):
+        users.present[i] = f32(np.int32(present[i]))
+    for i in range(n, len(users.x)):
+        users.x[i] = users.y[i] = users.present[i] = ZERO
     for i in range(len(users.x)):
-        users.present[i] = ONE if users.x[i] < NOWHERE_M else ZERO
+        users.x[i] = larger(users.x[i], (0.5 - users.present[i]) * (2 * NOWHERE_M))
+    for i in range(len(users.x)):
         users.gbs[i] = NOBODY
         users.gbs_power[i] = users.other_gbs_power[i] = ZERO
     for g in range(len(gbs)):
@@ -39,13 +40,13 @@ def load_users(users: Users, positions: Floats, present: Bools, gbs: Floats, rad
 @routine
 def _ground_to_user(users: Users, row: Singles, g: int, x: float, y: float, radio: Radio) -> None:
     """P_G max(r, 1 m)^−α, from one more ground station. Within r_G, that is at least γ times the noise."""
+    measure(row, users, x, y)
     for i in range(len(row)):
-        row[i] = (users.x[i] - x) ** 2 + (users.y[i] - y) ** 2
-    for i in range(len(row)):
-        row[i] = f32(radio.gbs_at_1_m_log2) - f32(radio.gbs_exponent / 2) * log2(larger(row[i], ONE))
+        row[i] = f32(radio.gbs_at_1_m_log2) - f32(radio.gbs_exponent) * log2(larger(row[i], ONE))
     for i in range(len(row)):
         power, best, chosen = exp2(larger(row[i], -WIDEST_LOG2)), users.gbs_power[i], users.gbs[i]
-        users.gbs[i] = np.int32(g) if (power > best) & (power >= f32(radio.sinr_threshold)) else chosen
+        covers = (power > best) & (power >= f32(radio.sinr_threshold))
+        users.gbs[i] = max(chosen, np.int32(g) if covers else np.int32(NOBODY))  # spares a masked store
         users.other_gbs_power[i] += smaller(power, best)
         users.gbs_power[i] = larger(power, best)
 
@@ -53,10 +54,15 @@ def _ground_to_user(users: Users, row: Singles, g: int, x: float, y: float, radi
 @routine
 def air_to_ground(work: Workspace, site: Site, drones: Floats, j: int) -> None:
     """The power of drone j at every user, negated where the drone does not cover the user."""
-    row = work.links.power[j]
-    measure(work.scratch.distance, work.users, drones[j, 0], drones[j, 1])
-    propagate(site.channel, row, work.scratch, work.users, drones, j)
-    radiate(site.antenna, row, work.scratch.distance, drones[j, 2])
+    fill_powers(work.links.power[j], work.users, work.scratch, site, drones, j)
+
+
+@routine
+def fill_powers(row: Singles, users: Users, scratch: Scratch, site: Site, drones: Floats, j: int) -> None:
+    """`air_to_ground`, into any row."""
+    measure(scratch.distance, users, drones[j, 0], drones[j, 1])
+    propagate(site.channel, row, scratch, users, drones, j)
+    radiate(site.antenna, row, scratch.distance, drones[j, 2])
 
 
 @routine
@@ -80,15 +86,17 @@ def backhaul(links: Links, site: Site, drones: Floats) -> None:
         band = radio.backhaul_bandwidth_hz / max(sharing, 1)
         for j in range(k):
             if links.parent[j] == g:
-                range2 = _range2(drones, j, gbs, g)
-                snr = radio.backhaul_snr_hz_m2 / (band * max(range2, 1e-4))
-                near = (
-                    links.airborne[j]
-                    and snr >= radio.backhaul_threshold
-                    and range2 <= radio.backhaul_range_m2
-                )
-                links.linked[j] = near and clear_line(site.channel, gbs, g, drones, j)
-                links.capacity_bps[j] = shannon_bps(band, snr) if links.linked[j] else 0.0
+                capacity_bps = backhaul_bps(site, g, band, drones, j) if links.airborne[j] else 0.0
+                links.capacity_bps[j], links.linked[j] = capacity_bps, capacity_bps > 0
+
+
+@routine
+def backhaul_bps(site: Site, g: int, band_hz: float, drones: Floats, j: int) -> float:
+    """The capacity of drone j's link to ground station g, or 0 if it has none."""
+    radio, range2 = site.radio, _range2(drones, j, site.gbs, g)
+    snr = radio.backhaul_snr_hz_m2 / (band_hz * max(range2, 1e-4))
+    near = snr >= radio.backhaul_threshold and range2 <= radio.backhaul_range_m2
+    return shannon_bps(band_hz, snr) if near and clear_line(site.channel, site.gbs, g, drones, j) else 0.0
 
 
 @scalar

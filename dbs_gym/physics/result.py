@@ -1,7 +1,7 @@
 """What a layout gives its users."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
 from typing import Any
 
 from dbs_gym.base.checks import Bools, Floats, Ints
@@ -38,6 +38,16 @@ class Result:
     linked: Bools
 
 
+_FIGURES = tuple(field.name for field in fields(Result))
+
+
+def result_of(figures: Iterable[Any]) -> Result:
+    """`Result(*figures)`, without the time that a frozen class takes to set its fields."""
+    result = object.__new__(Result)
+    vars(result).update(zip(_FIGURES, figures))  # noqa: B905
+    return result
+
+
 def map_result(change: Callable[[Any], Any], result: Result) -> Result:
     """Apply a change of the batch axes to every figure."""
-    return Result(*map(change, vars(result).values()))
+    return result_of(map(change, vars(result).values()))

@@ -10,6 +10,7 @@ from dbs_gym.base.checks import Floats, read_only
 from dbs_gym.base.threads import over_batch
 from dbs_gym.cities.sight import mast_height_m
 from dbs_gym.physics.antennas import Antenna, antenna_of
+from dbs_gym.physics.channels.fitted import fitted_loss
 from dbs_gym.physics.channels.mean import mean_loss
 from dbs_gym.physics.channels.skyline import skyline
 from dbs_gym.physics.channels.tabled import tabled
@@ -79,8 +80,13 @@ def fixed_site(scenario: Scenario) -> Site:
         bandwidth_hz=scenario.bandwidth_hz,
         min_rate_bps=scenario.min_rate_bps,
     )
-    channel = None if scenario.channel is not None else (skyline if scenario.city else mean_loss)(scenario)
-    return Site(radio, antenna_of(scenario, radio.radius_per_altitude), masts(scenario), channel)
+    return Site(radio, antenna_of(scenario, radio.radius_per_altitude), masts(scenario), _channel(scenario))
+
+
+def _channel(scenario: Scenario) -> Any:
+    if scenario.channel is not None:
+        return None
+    return skyline(scenario) if scenario.city else fitted_loss(scenario) or mean_loss(scenario)
 
 
 @kept_with_scenario

@@ -37,7 +37,7 @@ class Links(NamedTuple):
     power: Singles  # (k, N), as if every drone were linked; negative where it does not cover the user
     airborne: Bools  # (k,); a drone on the ground is silent, and takes no share of the backhaul
     linked: Bools  # (k,)
-    parent: NDArray[np.int32]  # (k,), the ground station that feeds each drone
+    parent: NDArray[np.int64]  # (k,), the ground station that feeds each drone
     capacity_bps: Floats  # (k + G,)
 
 
@@ -46,7 +46,7 @@ class Scratch(NamedTuple):
 
     distance: Singles  # (N,), over the ground
     rays: Singles
-    fetched: NDArray[np.uint32]
+    fetched: NDArray[np.int32]
 
 
 class Reception(NamedTuple):
@@ -65,6 +65,7 @@ class Loads(NamedTuple):
 
     queue: NDArray[np.int64]  # (k + G + 1, N) of tickets: see `admission`
     spare_queue: NDArray[np.int64]
+    n_queued: NDArray[np.int64]
     n_users: NDArray[np.int64]
     share_hz: Floats
     rate_bps: Floats  # (k + G,), without the extra row
@@ -97,25 +98,42 @@ def aligned_rows(rows: int, length: int, dtype: Any) -> Any:
 def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
     """Room for one layout."""
     n, stations = padded(n_users), n_drones + n_gbs
-    single, double = aligned_rows(10, n, np.float32), aligned_rows(3, n, np.float64)
-    index = aligned_rows(2, n, np.int32)
+    single, double = aligned_rows(10 + n_drones, n, np.float32), aligned_rows(3, n, np.float64)
+    index, flags = aligned_rows(2, n, np.int32), np.empty(2 * n_drones, np.bool_)
+    figures, parents = np.empty(3 * stations + 1), np.empty(n_drones, np.int64)
+    for j in range(n_drones):
+        flags[j] = True
+    figures[0] = 0.0  # the band of those who have no station
     return Workspace(
-        Users(double[0], double[1], single[9], single[0], index[0], single[1], single[2]),
-        Links(
-            aligned_rows(n_drones, n, np.float32),
-            np.ones(n_drones, np.bool_),
-            np.empty(n_drones, np.bool_),
-            np.empty(n_drones, np.int32),
-            np.empty(stations),
-        ),
-        Scratch(single[3], aligned_rows(1, 8 * RAYS, np.float32)[0], aligned_rows(1, RAYS, np.uint32)[0]),
-        Reception(single[4], single[5], single[6], single[7], single[8], index[1]),
+        Users(double[0], double[1], single[0], single[1], index[0], single[2], single[3]),
+        Links(single[10:], flags[:n_drones], flags[n_drones:], parents, figures[2 * stations + 1 :]),
+        Scratch(single[4], np.empty(8 * RAYS, np.float32), np.empty(RAYS, np.int32)),
+        Reception(single[6], single[7], single[8], single[9], single[5], index[1]),
         Loads(
             np.empty((stations + 1, n + 8), np.int64),  # + 8: rows 4 KiB apart would share cache sets
             np.empty(n, np.int64),
             np.empty(stations + 1, np.int64),
-            np.zeros(stations + 1),
-            np.empty(stations),
+            np.empty(stations + 1, np.int64),
+            figures[: stations + 1],
+            figures[stations + 1 : 2 * stations + 1],
             double[2],
         ),
     )
+
+
+@scalar
+def narrowed(work: Workspace, n: int, k: int) -> tuple[Users, Links, Scratch, Reception]:
+    """The same memory, for fewer users and drones. `n` must be a multiple of 32."""
+    users, links, scratch, heard, _ = work
+    return (
+        Users(
+            users.x[:n], users.y[:n], users.present[:n], users.fade[:n], users.gbs[:n], users.gbs_power[:n],
+            users.other_gbs_power[:n],
+        ),
+        Links(links.power, links.airborne, links.linked[:k], links.parent, links.capacity_bps),
+        Scratch(scratch.distance[:n], scratch.rays, scratch.fetched),
+        Reception(
+            heard.strongest[:n], heard.overlapping[:n], heard.beyond[:n], heard.sinr[:n],
+            heard.efficiency[:n], heard.station[:n],
+        ),
+    )  # fmt: skip

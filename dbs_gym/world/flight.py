@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dbs_gym.base.checks import Floats, floats, number
-from dbs_gym.base.compiled import by_kind, kernel, routine, scalar
+from dbs_gym.base.compiled import by_kind, kernel, routine, scalar, typed_once
 from dbs_gym.cities import airspace
 from dbs_gym.cities.airspace import Airspace, Point
 from dbs_gym.errors import InputError
@@ -86,6 +86,7 @@ def fly(flight: Flight, drones: Floats, actions: Floats, scenarios: Scenarios) -
     return moved, energy_j
 
 
+@typed_once(lambda arguments: type(arguments[2]))
 @kernel
 def _fly(
     first: int,

@@ -118,13 +118,19 @@ class State:
             dataclasses.replace(self, users=users, drones=drones),
         )
         _check_shapes(batch, single)
-        return batch
+        figures = {
+            name: read_only(figure.astype(_TYPES.get(name, float), copy=False))
+            for name, figure in vars(batch.result).items()
+        }
+        return changed(batch, result=Result(**figures))
 
 
 PER_DRONE = ("charge", "status", "home", "home_charge", "ground_steps")
 """A battery's fields that have a row for each drone."""
 PER_ENV = ("users", "present", "drones", "step", "energy_j", "min_separation_m", *PER_DRONE, "queue", "swaps")
 """The fields that have a batch axis, beside the result. A part's field is None without that part."""
+_TYPES = {"serving": np.int32, "n_served": np.int64, "linked": bool}
+"""Of a result's figures, where they are not floats."""
 BLANK = State(*[None] * 9)  # type: ignore[arg-type]
 """For `changed` to make a State of, which is faster than the constructor."""
 

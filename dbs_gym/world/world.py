@@ -91,7 +91,7 @@ class World:
         now = self.state
         drones, spent_j = fly(now.flight, now.drones, actions, self._scenarios)
         self.power.advance(now.drones, actions, drones, spent_j, self._scenarios)
-        steps, energy_j = now.step + 1, spent_j.sum(axis=1)
+        steps, energy_j = now.step + 1, np.add.reduce(spent_j, 1)
         self.crowds.advance(self._all if restart is None else ~restart, self.rngs)
         self.sensors.advance()
         if restarting:

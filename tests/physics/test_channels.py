@@ -8,7 +8,7 @@ import dbs_gym
 from dbs_gym import City, InputError, Scenario
 from dbs_gym.crowds import generate
 from dbs_gym.physics import evaluate, link_loss_db, path_loss_db, required_drone_power_mw
-from dbs_gym.physics.evaluator import Evaluator
+from dbs_gym.physics.moves.evaluator import Evaluator
 
 
 def log_distance(users, drones):
@@ -187,3 +187,11 @@ def test_the_evaluator_repeats_evaluate(fields):
     np.testing.assert_array_equal(evaluator.drones, drones)
     with pytest.raises(InputError, match="no drone 6"):
         evaluator.move(6, (1, 1, 50))
+
+
+@pytest.mark.parametrize(
+    "environment", [(30, 3, 0, 40), (15, 0.2, 1, 25), (7, 0.3, 0.5, 20), (20, 0.05, 3, 15)]
+)
+def test_other_environments_are_exact_whether_fitted_or_not(environment):
+    scenario = Scenario(environment=environment, interference="full")
+    assert_agree(evaluate(*layout(1), scenario), literal.evaluate(*layout(1), scenario))

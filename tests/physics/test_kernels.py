@@ -33,7 +33,7 @@ def test_the_loops_over_pairs_are_vectorised():
     fresh(new_workspace(1, 1, 1), fixed_site(Scenario()), np.ones((1, 3)), 0)
     code = fresh.inspect_llvm(fresh.signatures[0])
     assert re.search(r"llvm\.sqrt\.v\d+f32", code)
-    assert len(re.findall(r"fdiv [a-z ]*<\d+ x float>", code)) >= 3
+    assert len(re.findall(r"fdiv [a-z ]*<\d+ x float>", code)) >= 2  # the fitted loss, and the beam's angle
 
 
 def test_threads_leave_torchs_count_alone():

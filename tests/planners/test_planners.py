@@ -131,7 +131,7 @@ def test_search_improves_the_objective_that_it_is_given():
 
 def test_a_function_objective_takes_the_same_path_as_its_named_twin():
     plans = [
-        baselines.plan_search(USERS, 5, objective=objective, budget=200)
+        baselines.plan_search(USERS, 5, Scenario(interference="full"), objective=objective, budget=200)
         for objective in ("utility", lambda state: state.result.utility)
     ]
     assert_allclose(*plans)

@@ -9,12 +9,11 @@ from typing import Any
 
 from dbs_gym.base.checks import Floats
 from dbs_gym.base.compiled import by_kind, routine
-from dbs_gym.physics.channels import mean, skyline, tabled
+from dbs_gym.physics.channels import fitted, mean, skyline, tabled
+from dbs_gym.physics.channels.fitted import FittedLoss
 from dbs_gym.physics.channels.mean import MeanLoss
 from dbs_gym.physics.channels.skyline import Skyline
 from dbs_gym.physics.channels.tabled import Tabled
-
-Channel = MeanLoss | Skyline | Tabled
 
 
 @routine
@@ -22,7 +21,12 @@ def _nothing_in_the_way(channel: Any, gbs: Floats, g: int, drones: Floats, j: in
     return True
 
 
-propagate = by_kind({MeanLoss: mean.propagate, Skyline: skyline.propagate, Tabled: tabled.propagate})
-clear_line = by_kind(
-    {MeanLoss: _nothing_in_the_way, Skyline: skyline.clear_line, Tabled: _nothing_in_the_way}
-)
+_PROPAGATE = {
+    FittedLoss: fitted.propagate,
+    MeanLoss: mean.propagate,
+    Skyline: skyline.propagate,
+    Tabled: tabled.propagate,
+}
+
+propagate = by_kind(_PROPAGATE)
+clear_line = by_kind(dict.fromkeys(_PROPAGATE, _nothing_in_the_way) | {Skyline: skyline.clear_line})

@@ -148,17 +148,17 @@ def _within(start: float, heading: float, length: float) -> tuple[float, float]:
 
 
 @routine
-def _stride(rays: Singles, fetched: Words, count: int, roofs: Roofs) -> None:
+def _stride(rays: Singles, fetched: NDArray[np.int32], count: int, roofs: Roofs) -> None:
     """Sample a cell, and skip its square. Only the middle loop cannot use vector instructions."""
     last_column, last_row = f32(roofs.columns - 1), f32(roofs.rows - 1)
     for i in range(count):
         column, row = _cell(rays, _X + i, last_column, i), _cell(rays, _Y + i, last_row, i)
         fetched[i] = np.int32(row) * np.int32(roofs.columns) + np.int32(column)
     for i in range(count):
-        fetched[i] = roofs.cells[fetched[i]]
+        fetched[i] = roofs.cells[np.uint32(fetched[i])]
     highest = f32(roofs.tallest_m - USER_HEIGHT_M)
     for i in range(count):
-        at, east, north, cell = rays[_AT + i], rays[_EAST + i], rays[_NORTH + i], fetched[i]
+        at, east, north, cell = rays[_AT + i], rays[_EAST + i], rays[_NORTH + i], np.uint32(fetched[i])
         roof = f32(np.int32(cell >> 16)) * f32(1 / _PER_M) - f32(USER_HEIGHT_M)
         slope = larger(rays[_SLOPE + i], roof / at if at < rays[_END + i] else ZERO)
         codes = np.uint32(cell >> 8) if north < ZERO else cell

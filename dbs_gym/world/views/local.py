@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbs_gym.base.checks import Bools, Floats, Ints
-from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.base.compiled import kernel, routine, scalar, typed_once
 from dbs_gym.base.threads import over_batch
 from dbs_gym.physics.layout import count_present
 from dbs_gym.physics.site import fixed_site
@@ -20,8 +20,10 @@ FLEET_AT, OWN_AT, NEIGHBOURS_AT, PER_NEIGHBOUR = BINS, BINS + 2, BINS + 10, 6
 WIDTH = NEIGHBOURS_AT + NEIGHBOURS * PER_NEIGHBOUR
 BOUND = 5.0
 
-_ABSENT = -2
-_TALLIES, _TALLY_SIZE = 4, BINS + 8  # the absent fall in a spare bin past the last
+_PER_KIND = RINGS * SECTORS
+_TALLY = 4 * _PER_KIND  # the absent are a fourth kind, which is not shown
+_TOGETHER = 16
+"""Drones whose users are counted in one pass."""
 _LENGTH_M = 200.0
 _EFFICIENCY = 10.0
 """A typical spectral efficiency, to bring rates near 1."""
@@ -39,6 +41,7 @@ def local_view(state: State, threads: int = 1) -> NDArray[np.float32]:
     return view
 
 
+@typed_once()
 @kernel
 def _fill(
     first: int,
@@ -56,83 +59,96 @@ def _fill(
     bandwidth_hz: float,
     area: Pair,
 ) -> None:
-    k, bins = drones.shape[1], aligned_rows(1, padded(users.shape[1]), np.uint32)[0]
-    crowd = aligned_rows(3, len(bins), np.float32)
-    crowd[:] = _ABSENT
-    x, y, station = crowd[0], crowd[1], crowd[2]
-    counts, gaps = np.empty(_TALLIES * _TALLY_SIZE, np.int32), np.empty(k)
+    k, n = drones.shape[1], padded(users.shape[1])
+    bins, crowd = aligned_rows(min(k, _TOGETHER), n, np.int32), aligned_rows(4, n, np.float32)
+    counts, gaps = np.empty(len(bins) * _TALLY, np.int32), np.empty(k)
     for b in range(first, last):
-        _unpack(x, y, station, users[b], present[b], serving[b])
+        _unpack(crowd, users[b], present[b], serving[b])
         fair_load = max(count_present(present[b]), 1) / k
         units = (1 / _LENGTH_M, 1 / (_EFFICIENCY * bandwidth_hz), 1 / fair_load)
         fleet = (drones[b], rate[b], load[b])
-        mean_rate, satisfaction = rate[b].sum() / k * units[1], load[b].sum() / k * units[2]
+        sum_rate, served = 0.0, 0
+        for s in range(rate.shape[1]):
+            sum_rate, served = sum_rate + rate[b, s], served + load[b, s]
+        for j in range(0, k, _TOGETHER):
+            _histograms(view[b, j : j + _TOGETHER], counts, bins, crowd, drones[b], j, slope, fair_load)
         for j in range(k):
             row = view[b, j]
-            _bin_users(bins, x, y, station, drones[b], j, slope)
-            _histogram(row, counts, bins, fair_load)
-            row[FLEET_AT], row[FLEET_AT + 1] = mean_rate, satisfaction
+            row[FLEET_AT], row[FLEET_AT + 1] = sum_rate / k * units[1], served / k * units[2]
             _describe(row, OWN_AT, fleet, j, units)
             row[OWN_AT + 3] = linked[b, j]
             _bearings(row, OWN_AT + 4, drones[b], j, gbs, area)
             _neighbours(row, gaps, fleet, j, units, slope)
-            for column in range(WIDTH):
+            for column in range(BINS, WIDTH):
                 row[column] = smaller(larger(row[column], f32(-BOUND)), f32(BOUND))
 
 
 @routine
-def _unpack(x: Singles, y: Singles, station: Singles, users: Floats, present: Bools, serving: Ints) -> None:
-    flat = users.reshape(-1)
+def _unpack(crowd: Singles, users: Floats, present: Bools, serving: Ints) -> None:
+    """Rows of x, y, station, and the first bin of the user's kind for a drone that does not serve them."""
+    flat, (x, y, station, kind) = users.reshape(-1), (crowd[0], crowd[1], crowd[2], crowd[3])
     for i in range(len(present)):
-        x[i], y[i], server = flat[2 * i], flat[2 * i + 1], serving[i]
-        station[i] = server if present[i] else _ABSENT
+        x[i], y[i] = flat[np.uint64(2 * i)], flat[np.uint64(2 * i + 1)]
+    for i in range(len(present)):
+        server, absent = f32(serving[i]), ONE - f32(present[i])
+        station[i] = server + absent * (f32(NOBODY) - server)
+        shown = f32(UNSERVED * _PER_KIND) if server == f32(NOBODY) else f32(OTHERS * _PER_KIND)
+        kind[i] = larger(shown, absent * f32(BINS))
+    for i in range(len(present), len(x)):
+        x[i], y[i], station[i], kind[i] = ZERO, ZERO, f32(NOBODY), f32(BINS)
 
 
 @routine
-def _bin_users(
-    bins: Ints, x: Singles, y: Singles, station: Singles, drones: Floats, j: int, slope: float
+def _histograms(
+    rows: Singles,
+    counts: Ints,
+    bins: Ints,
+    crowd: Singles,
+    drones: Floats,
+    first: int,
+    slope: float,
+    fair_load: float,
 ) -> None:
-    """Each user's bin. This vectorises, so it is kept apart from the counting, which cannot.
+    """For a few drones. Finding the bins vectorises, so it is kept apart from the counting, which cannot."""
+    for m in range(len(rows)):
+        _bin_users(bins[m], crowd, drones, first + m, slope, m * _TALLY)
+    for n in range(len(counts)):
+        counts[n] = 0
+    # Taking turns among distant parts, two users in one bin seldom have to wait for each other.
+    flat, part = bins.reshape(-1), len(rows) * bins.shape[1] // 4
+    a, b, c, d = flat, flat[part:], flat[2 * part :], flat[3 * part :]
+    for i in range(part):
+        counts[np.uint32(a[i])] += 1
+        counts[np.uint32(b[i])] += 1
+        counts[np.uint32(c[i])] += 1
+        counts[np.uint32(d[i])] += 1
+    per_load = f32(1 / fair_load)
+    for m in range(len(rows)):
+        row, tally = rows[m][:BINS], counts[m * _TALLY :]
+        for n in range(len(row)):
+            row[n] = smaller(np.sqrt(f32(tally[n]) * per_load), f32(BOUND))
 
-    It counts in float32, since Numba would widen integers to 64 bits and halve the lanes.
-    """
+
+@routine
+def _bin_users(bins: Ints, crowd: Singles, drones: Floats, j: int, slope: float, offset: int) -> None:
+    """It counts in float32, since Numba would widen integers to 64 bits and halve the lanes."""
+    x, y, station, kind = crowd[0], crowd[1], crowd[2], crowd[3]
     centre_x, centre_y, radius = f32(drones[j, 0]), f32(drones[j, 1]), drones[j, 2] * slope + 0.002
-    own, edges = (
-        f32(j),
-        (f32(0.7 * radius) ** 2, f32(radius) ** 2, f32(radius + 20) ** 2, f32(radius + 80) ** 2),
-    )
+    edges2 = f32(0.7 * radius) ** 2, f32(radius) ** 2, f32(radius + 20) ** 2, f32(radius + 80) ** 2
     for i in range(len(x)):
-        dx, dy, server = x[i] - centre_x, y[i] - centre_y, station[i]
-        distance2 = dx * dx + dy * dy
-        ring = ZERO
-        for edge2 in edges:
-            ring += ONE if distance2 > edge2 else ZERO
-        kind = f32(MINE) if server == own else f32(UNSERVED) if server == f32(NOBODY) else f32(OTHERS)
-        place = (kind * f32(RINGS) + ring) * f32(SECTORS) + octant(dx, dy)
-        bins[i] = np.int32(f32(BINS) if server == f32(_ABSENT) else place)
+        dx, dy, place = x[i] - centre_x, y[i] - centre_y, kind[i]
+        place = ZERO if station[i] == f32(j) else place  # MINE comes first
+        for edge2 in edges2:
+            place += f32(SECTORS) if dx * dx + dy * dy > edge2 else ZERO
+        bins[i] = np.int32(place + octant(dx, dy) + f32(offset))
 
 
 @scalar
 def octant(dx: float, dy: float) -> float:
     """0 to 7, anticlockwise from east. Each mirror image reverses the count."""
-    octant = ONE if abs(dy) > abs(dx) else ZERO
+    octant = ONE if dy * dy > dx * dx else ZERO
     octant = f32(3) - octant if dx < ZERO else octant
     return f32(7) - octant if dy < ZERO else octant
-
-
-@routine
-def _histogram(row: Singles, counts: Ints, bins: Ints, fair_load: float) -> None:
-    """Users take turns among several tallies, so that two in one bin need not wait for each other."""
-    for n in range(len(counts)):
-        counts[n] = 0
-    for i in range(len(bins) // _TALLIES):
-        for tally in range(_TALLIES):
-            counts[bins[i * _TALLIES + tally] + np.uint32(tally * _TALLY_SIZE)] += 1
-    for n in range(BINS):
-        count = ZERO
-        for tally in range(_TALLIES):
-            count += f32(counts[tally * _TALLY_SIZE + n])
-        row[n] = np.sqrt(count * f32(1 / fair_load))
 
 
 @scalar
@@ -173,8 +189,9 @@ def _neighbours(
     for rank in range(min(NEIGHBOURS, len(drones) - 1)):
         nearest, least2 = nearest_left(distance2)
         at, distance = NEIGHBOURS_AT + rank * PER_NEIGHBOUR, np.sqrt(least2)
+        per_m = 1 / max(distance, 1e-9)
         for axis in range(2):
-            row[at + axis] = (drones[nearest, axis] - drones[j, axis]) / max(distance, 1e-9)
+            row[at + axis] = (drones[nearest, axis] - drones[j, axis]) * per_m
         row[at + 2] = (distance - slope * (drones[nearest, 2] + drones[j, 2])) * units[0]
         _describe(row, at + 3, fleet, nearest, units)
 

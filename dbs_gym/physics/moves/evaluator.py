@@ -1,20 +1,19 @@
 """A layout that is changed one drone at a time."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Bools, Floats, Ints, read_only, user_positions, whole
+from dbs_gym.base.checks import Floats, Ints, read_only, user_positions, whole
 from dbs_gym.base.compiled import kernel
 from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
 from dbs_gym.physics.batch import drone_positions
 from dbs_gym.physics.channels.tabled import tabled
-from dbs_gym.physics.layout import load_layout, serve
+from dbs_gym.physics.layout import load_everyone, serve
 from dbs_gym.physics.propagation import air_to_ground
 from dbs_gym.physics.site import Site, site_of
-from dbs_gym.physics.workspace import Workspace, new_workspace
+from dbs_gym.physics.workspace import Workspace
 from dbs_gym.scenario import Scenario, checked_scenario
 
 Totals = tuple[float, float, float]
@@ -32,8 +31,7 @@ class Evaluator:
         self._drones = drone_positions(drones).copy()
         check_size(len(self._users), len(self._drones), 1, len(self._scenario.ground_stations))
         self._site = site_of(self._scenario, self._users, self._drones)
-        everyone = read_only(np.ones(len(self._users), bool))
-        self._work = _load(self._site, self._users, everyone, read_only(self._drones))
+        self._work = _load(self._site, self._users, read_only(self._drones))
         self._before: tuple[int, Floats, Any] | None = None
         self._serve(-1)
 
@@ -73,10 +71,8 @@ class Evaluator:
 
 
 @kernel
-def _load(site: Site, users: Floats, present: Bools, drones: Floats) -> Workspace:
-    work = new_workspace(len(users), len(drones), len(site.gbs))
-    load_layout(work, site, users, present, drones)
-    return work
+def _load(site: Site, users: Floats, drones: Floats) -> Workspace:
+    return load_everyone(site, users, drones)
 
 
 @kernel
@@ -84,3 +80,30 @@ def _serve(work: Workspace, site: Site, n_users: int, drones: Floats, moved: int
     if moved >= 0:
         air_to_ground(work, site, drones, moved)
     return serve(work, site, n_users, drones)
+
+
+class Crowd(NamedTuple):
+    users: Floats
+    scenario: Scenario
+
+
+class Moves(NamedTuple):
+    serving: Ints
+    layout: Evaluator
+
+
+def begin_moves(crowd: Crowd, drones: Floats) -> Moves:
+    layout = Evaluator(crowd.users, drones, crowd.scenario)
+    return Moves(layout.serving, layout)
+
+
+def try_move(moves: Moves, drones: Floats, j: int) -> Totals:
+    moves.layout.move(j, drones[j])
+    return moves.layout.sum_rate, moves.layout.satisfaction, moves.layout.utility
+
+
+def end_move(moves: Moves, kept: bool) -> None:
+    if kept:
+        moves.serving[:] = moves.layout.serving
+    else:
+        moves.layout.undo()

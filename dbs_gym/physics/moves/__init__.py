@@ -1,0 +1,33 @@
+"""Scoring layouts that differ by one drone's move, in kernels and in Python alike.
+
+crowd = crowd_for_moves(users, scenario)       # in Python; crowd.users may be in another order
+moves = begin_moves(crowd, drones)             # moves.serving has each of those users' station
+sum_rate, satisfaction, utility = try_move(moves, drones, j)    # after drones[j] was changed
+end_move(moves, kept)                          # and if it is not kept, the caller puts drones[j] back
+"""
+
+from typing import Any
+
+from dbs_gym.base.checks import Floats, read_only
+from dbs_gym.base.compiled import by_kind
+from dbs_gym.physics.moves import evaluator, nearby, whole
+from dbs_gym.physics.moves.patches import patched
+from dbs_gym.physics.site import fixed_site
+from dbs_gym.scenario import Scenario
+
+
+def crowd_for_moves(users: Floats, scenario: Scenario, *, compiled: bool = True) -> Any:
+    """What `begin_moves` takes. For a kernel, it must be `compiled` and the channel no function."""
+    if scenario.channel is not None or not compiled:
+        return evaluator.Crowd(read_only(users), scenario)
+    if scenario.interference == "overlap" and not scenario.city:
+        in_order, patches = patched(users)
+        return nearby.Crowd(in_order, fixed_site(scenario), patches)
+    return whole.Crowd(read_only(users), fixed_site(scenario))
+
+
+_WAYS: tuple[Any, ...] = (evaluator, nearby, whole)
+
+begin_moves = by_kind({way.Crowd: way.begin_moves for way in _WAYS}, allocates=True)
+try_move = by_kind({way.Moves: way.try_move for way in _WAYS})
+end_move = by_kind({way.Moves: way.end_move for way in _WAYS})
