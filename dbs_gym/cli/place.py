@@ -1,6 +1,7 @@
 """`dbs-gym place`."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import click
@@ -15,6 +16,7 @@ from dbs_gym.crowds.files import read
 from dbs_gym.errors import InputError
 from dbs_gym.planning import placement
 from dbs_gym.viewer.media import PICTURE_SUFFIXES, check_suffix, save_picture
+from dbs_gym.viewer.page import PAGE_SUFFIX
 
 
 @click.command()
@@ -29,7 +31,7 @@ from dbs_gym.viewer.media import PICTURE_SUFFIXES, check_suffix, save_picture
 @upkeep_options
 @seed_option
 @json_option
-@click.option("--output", metavar="FILE", help="Write the plan as .geojson or .csv.")
+@click.option("--output", metavar="FILE", help="Write the plan as .geojson or .csv, or as an .html page.")
 @click.option("--plot", metavar="FILE", help="Draw the plan as .png, .svg or .pdf.")
 def place(
     file: str,
@@ -50,7 +52,7 @@ def place(
     site, reading = site_values(others)
     check_outputs([output, plot], [file, *input_files(site, [policy])])
     if output:
-        check_output(output)
+        check_output(output, also=(PAGE_SUFFIX,))
     if plot:
         check_suffix(plot, PICTURE_SUFFIXES)
     crowd = read(file, **reading)
@@ -69,7 +71,9 @@ def place(
     )
     for note in doubts(summary) * as_json + altitude_notes(summary):
         click.echo(note, err=True)
-    if output:
+    if output and Path(output).suffix.lower() == PAGE_SUFFIX:
+        plan.save_page(output)
+    elif output:
         write_plan(output, summary, crowd.frame)
     if plot:
         save_picture(plan.state, plot, f"{policy}: {len(plan.drones)} drones, {len(crowd.users):,} users")

@@ -17,10 +17,11 @@ from dbs_gym.evaluation.animation import animate
 @options.env_options
 @options.seed_option
 @click.option(
-    "--every", type=options.POSITIVE, default=1, show_default=True, help="Draw every so many steps."
-)
-@click.option("--output", required=True, metavar="FILE", help="A .gif or .mp4.")
-def render(policies: tuple[str, ...], seed: int, every: int, output: str, **env: Any) -> None:
+    "--every", type=options.POSITIVE,
+    help="Draw every so many steps.  [default: 1, or what keeps a film to 300 frames and a page small]",
+)  # fmt: skip
+@click.option("--output", required=True, metavar="FILE", help="A .gif, an .mp4 or an .html page.")
+def render(policies: tuple[str, ...], seed: int, every: int | None, output: str, **env: Any) -> None:
     """Film one episode, with policies side by side on the same crowd."""
     check_outputs([output], options.input_files(env, policies))
     animate(policies, output, seed, every, options.settings_of(**env))

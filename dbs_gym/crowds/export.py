@@ -25,10 +25,10 @@ DISC_MARGIN_M = 0.01
 Json = dict[str, Any]
 
 
-def check_output(path: PathLike) -> None:
-    """Fail now, before the work, if a plan cannot be written to `path`."""
-    if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(f"cannot write {path}: the name of a plan ends in {', '.join(SUFFIXES)}")
+def check_output(path: PathLike, also: tuple[str, ...] = ()) -> None:
+    """Fail now, before the work, if a plan cannot be written to `path`, here or `also` by the caller."""
+    if Path(path).suffix.lower() not in SUFFIXES + also:
+        raise InputError(f"cannot write {path}: the name of a plan ends in {', '.join(SUFFIXES + also)}")
     check_writable(path)
 
 

@@ -101,7 +101,7 @@ class DBSParallelEnv(ParallelEnv):
         return observations, rewards, terminations, truncations, infos
 
     def render(self) -> Any:
-        return self._screen.render(self.world_state)
+        return self._screen.render(self.world_state, self.seen)
 
     def close(self) -> None:
         self._screen.close()
@@ -118,7 +118,8 @@ class DBSParallelEnv(ParallelEnv):
 
     def _report(self) -> tuple[ByAgent, ByAgent]:
         state, view = self.world_state, self._world.observe()[0]
-        self._screen.follow(state)
+        if self.render_mode:
+            self._screen.follow(state, self.seen)
         observations = {
             agent: view[j] if self._by_row else view.copy() for j, agent in enumerate(self.agents)
         }

@@ -73,12 +73,12 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
 
     def render(self) -> Any:
         """The present frame, for `"rgb_array"`."""
-        return self._screen.render(self.state)
+        return self._screen.render(self.state, self.seen)
 
     def close(self) -> None:
         self._screen.close()
 
     def _report(self) -> tuple[NDArray[Any], dict[str, Any]]:
         if self.render_mode:
-            self._screen.follow(self.state)
+            self._screen.follow(self.state, self.seen)
         return self._world.observe()[0], single_info(self._world.state)

@@ -106,7 +106,8 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
 
     def render(self) -> Any:
         """A frame for each env."""
-        return tuple(screen.render(self._world.state.at(i)) for i, screen in enumerate(self._screens)) or None
+        world, screens = self._world, enumerate(self._screens)
+        return tuple(screen.render(world.state.at(i), world.seen.at(i)) for i, screen in screens) or None
 
     def _timed_out(self) -> Bools:
         return self._world.state.step >= self.max_episode_steps
@@ -139,7 +140,7 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _observe(self) -> NDArray[Any]:
         for env, screen in enumerate(self._screens):
-            screen.follow(self._world.state.at(env))
+            screen.follow(self._world.state.at(env), self._world.seen.at(env))
         return self._world.observe()
 
 

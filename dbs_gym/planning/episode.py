@@ -16,20 +16,22 @@ _POLICY_STREAM = 1
 
 
 def fly_episode(policy: Policy, seed: int, settings: Settings) -> Iterator[State]:
-    """The true State after the reset and after each step, as in an env with these settings and this seed.
+    """The true State after the reset and after each step, as in an env with these settings and this seed."""
+    return (world.state.at(0) for world in fly_world(policy, seed, settings))
 
-    The policy is shown what is seen, in arrays that the world does not use.
-    """
+
+def fly_world(policy: Policy, seed: int, settings: Settings) -> Iterator[World]:
+    """The one world of `fly_episode`, at each step. The policy is shown a copy of what is seen."""
     world = World(settings)
     world.reset([np.random.default_rng(seed)], {})
     # With the env's own seed, a policy would draw the very numbers that made the crowd.
     policy.reset(int(np.random.default_rng([seed, _POLICY_STREAM]).integers(2**31)))
-    yield (first := world.state.at(0))
-    scenario = _twin(first.scenario)
+    yield world
+    scenario = _twin(world.state.at(0).scenario)
     for _ in range(world.task.n_steps):
         action = policy.act(changed(world.seen.at(0), scenario=scenario))
         world.step(world.checked(action, world.n_drones)[None])
-        yield world.state.at(0)
+        yield world
 
 
 def last_state(policy: Policy, seed: int, settings: Settings) -> State:

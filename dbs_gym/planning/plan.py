@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dbs_gym.base.checks import Floats
+from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.physics.formulas import coverage_radius_m
 from dbs_gym.physics.result import Result
@@ -56,6 +57,12 @@ class Plan:
             "gbs": [{"x": x, "y": y} for x, y in stations.tolist()],
             "drones": self._drones(),
         }
+
+    def save_page(self, path: PathLike) -> None:
+        """Write one .html file, which works offline: maps to explore, the drones, and what is assumed."""
+        from dbs_gym.viewer.page.plan import write_plan_page
+
+        write_plan_page(path, self.state, self.crowd, self.summary())
 
     def _drones(self) -> list[dict[str, Any]]:
         drones, scenario = self.state.drones, self.state.scenario

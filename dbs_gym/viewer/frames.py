@@ -1,48 +1,102 @@
 """States side by side, as a figure or as pixels. No screen is needed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from dbs_gym.viewer.draw import draw_panel
+from dbs_gym.viewer.draw import draw_panel, frame_map
+from dbs_gym.viewer.gauges import draw_gauges, frame_gauges
 from dbs_gym.viewer.legend import legend_rows
-from dbs_gym.viewer.panel import Panel, checked_state
+from dbs_gym.viewer.panel import Panel, checked_state, grid_shape
 
-PANEL_INCHES = (4.8, 4.8)
-LEGEND_ROW_INCHES = 0.16
+# In inches. Each is a multiple of 16 pixels, as video players like a frame's sides to be.
+PANEL, GAUGES, LEGEND_ROW = 4.8, 0.64, 0.16
 MOST_COLUMNS = 3
 STILL_PIXELS, FILM_PIXELS = 800, 370
 """The cells in which a city and its shadows are drawn, along the longer side."""
 
+Place = tuple[Axes, Axes | None]
+"""A panel's map, and its gauges."""
+
 
 def figure_of(panels: Sequence[Panel], pixels: int = STILL_PIXELS) -> Figure:
-    """The margins are fixed, so that nothing jitters from one frame to the next."""
-    panels = [panel._replace(state=checked_state(panel.state)) for panel in panels]
-    rows = -(-len(panels) // MOST_COLUMNS)
-    columns = -(-len(panels) // rows)
-    legend = legend_rows([panel.state for panel in panels])
-    legend_inches = (len(legend) + 1) * LEGEND_ROW_INCHES
-    # The hair keeps a sum that rounds down from losing a row of pixels.
-    width, height = columns * PANEL_INCHES[0] + 1e-9, rows * PANEL_INCHES[1] + legend_inches + 1e-9
-    figure = Figure((width, height), dpi=100)
-    for index, panel in enumerate(panels):
-        left = (index % columns) * PANEL_INCHES[0] + 0.65
-        bottom = (rows - 1 - index // columns) * PANEL_INCHES[1] + legend_inches + 0.42
-        draw_panel(figure.add_axes((left / width, bottom / height, 3.9 / width, 3.9 / height)), panel, pixels)
-    for row, handles in enumerate(reversed(legend)):
-        figure.legend(
-            handles=handles, loc="center", bbox_to_anchor=(0.5, (0.13 + 0.18 * row) / height),
-            ncols=len(handles), frameon=False, fontsize=8.5, handlelength=1.3, handletextpad=0.3,
-            columnspacing=0.9,
-        )  # fmt: skip
+    """What a fleet knows is drawn beside the truth."""
+    maps = _maps(panels)
+    figure, places = _empty_figure(maps)
+    _fill(places, maps, pixels)
     return figure
 
 
-def frame(panels: Sequence[Panel]) -> NDArray[np.uint8]:
-    """(height, width, 3) pixels."""
-    canvas = FigureCanvasAgg(figure_of(panels, FILM_PIXELS))
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+class Camera:
+    """Frames of one env or one film. The axes and the legend, which take most of the time, are drawn once."""
+
+    _canvas: Any = None
+
+    def __call__(self, panels: Sequence[Panel]) -> NDArray[np.uint8]:
+        """(height, width, 3) pixels."""
+        maps = _maps(panels)
+        if self._canvas is None:
+            figure, self._places = _empty_figure(maps)
+            self._canvas = FigureCanvasAgg(figure)
+            self._canvas.draw()
+            self._backdrop = self._canvas.copy_from_bbox(figure.bbox)
+            self._fixed = {artist for axes in figure.axes for artist in axes.get_children()}
+        self._canvas.restore_region(self._backdrop)
+        _fill(self._places, maps, FILM_PIXELS)
+        for axes in self._canvas.figure.axes:
+            added = [artist for artist in axes.get_children() if artist not in self._fixed]
+            for artist in sorted(added, key=lambda artist: artist.zorder):
+                axes.draw_artist(artist)
+                artist.remove()
+        return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+
+
+def _maps(panels: Sequence[Panel]) -> list[Panel]:
+    maps = []
+    for panel in panels:
+        seen = None if panel.seen is None else checked_state(panel.seen, like=panel.state)
+        maps.append(panel._replace(state=checked_state(panel.state), seen=seen))
+        if seen:
+            maps.append(Panel(seen, "what the fleet knows", panel.trail))
+    return maps
+
+
+def _empty_figure(maps: Sequence[Panel]) -> tuple[Figure, list[Place]]:
+    """The margins are fixed, so that nothing jitters from one frame to the next."""
+    in_pairs = any(panel.seen for panel in maps)
+    rows, columns = grid_shape(len(maps), (2 if len(maps) <= 6 else 4) if in_pairs else MOST_COLUMNS)
+    legend = legend_rows(maps)
+    foot = (len(legend) + 1) * LEGEND_ROW
+    gauges = GAUGES * any(panel.state.charge is not None for panel in maps)
+    # The hair keeps a sum that rounds down from losing a row of pixels.
+    size = np.array([columns * PANEL, rows * (PANEL + gauges) + foot]) + 1e-9
+    figure, places = Figure(tuple(size), dpi=100), []
+
+    def add_axes(prepare: Callable[..., None], index: int, above: float, height: float) -> Axes:
+        row, column = divmod(index, columns)
+        box = (column * PANEL + 0.65, (rows - 1 - row) * (PANEL + gauges) + foot + above, 3.9, height)
+        prepare(axes := figure.add_axes(tuple(box / np.tile(size, 2))), maps[index].state)
+        return axes
+
+    for index, panel in enumerate(maps):
+        bars = None if panel.state.charge is None else add_axes(frame_gauges, index, 0.2, 0.42)
+        places.append((add_axes(frame_map, index, gauges + 0.42, 3.9), bars))
+    for row, handles in enumerate(reversed(legend)):
+        figure.legend(
+            handles=handles, loc="center", bbox_to_anchor=(0.5, (0.13 + 0.175 * row) / size[1]),
+            ncols=len(handles), frameon=False, fontsize=8.5, handlelength=1.3, handletextpad=0.3,
+            columnspacing=0.9,
+        )  # fmt: skip
+    return figure, places
+
+
+def _fill(places: Sequence[Place], maps: Sequence[Panel], pixels: int) -> None:
+    for (axes, bars), panel in zip(places, maps, strict=True):
+        draw_panel(axes, panel, pixels)
+        if bars:
+            draw_gauges(bars, panel.state)

@@ -8,23 +8,31 @@ from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from dbs_gym.viewer.colours import BACKHAUL, GROUND, PALETTE, UNLINKED, UNSERVED
+from dbs_gym.viewer.colours import BACKHAUL, GROUND, PALETTE, STATUS_COLOURS, UNHEARD, UNLINKED, UNSERVED
 from dbs_gym.viewer.ground import NO_FLY, ROOF_HEIGHTS_M, SHADOW, roof_colours
-from dbs_gym.world.state import State
+from dbs_gym.viewer.panel import Panel
 
 
-def legend_rows(states: Sequence[State]) -> list[list[Artist]]:
+def legend_rows(panels: Sequence[Panel]) -> list[list[Artist]]:
     """Each row fits under one panel."""
+    states = [panel.state for panel in panels]
     cities = [state.scenario.city for state in states if state.scenario.city]
     rows = [
         [
             _mark("drone, altitude", "D", mfc=PALETTE[0], mec="black"),
             _mark("its user", ".", color=PALETTE[0]),
-            _mark("GBS, mast" if cities else "GBS", "^", mfc="white", mec="black", ms=8),
+            _mark("GBS", "^", mfc="white", mec="black", ms=8),
             _mark("its user ", "s", color=GROUND, ms=3.5),
             _mark("unserved", "x", color=UNSERVED, ms=5),
         ]
     ]
+    if any(panel.seen for panel in panels):  # then the picture is two panels wide
+        rows[0].append(_mark("not heard", "o", mfc="none", mec=UNHEARD, ms=4))
+    if any(state.charge is not None for state in states):
+        names = {"flying": "charge of a drone: flying"}
+        rows.append(
+            [Patch(label=names.get(name, name), fc=colour) for name, colour in STATUS_COLOURS.items()]
+        )
     links: list[Artist] = []
     if any(state.scenario.antenna == "beam" for state in states):
         links.append(Line2D([], [], label="beam's half-power edge", color=PALETTE[0], lw=0.9, ls="--"))

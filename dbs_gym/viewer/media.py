@@ -30,13 +30,13 @@ def check_suffix(path: PathLike, allowed: tuple[str, ...]) -> None:
         raise unknown("file type", Path(path).name, allowed)
 
 
-def save_picture(state: State, path: PathLike, title: str = "") -> None:
-    """Draw a State to a .png, .svg, .pdf or .jpg file."""
+def save_picture(state: State, path: PathLike, title: str = "", *, seen: State | None = None) -> None:
+    """Draw one env's State to a .png, .svg, .pdf or .jpg file; with `seen`, beside what the fleet knows."""
     from dbs_gym.viewer.frames import Panel, figure_of
 
     check_suffix(path, PICTURE_SUFFIXES)
     with replacing(path) as scratch:
-        figure_of([Panel(state, title)]).savefig(scratch, dpi=200)
+        figure_of([Panel(state, title, seen=seen)]).savefig(scratch, dpi=200)
 
 
 def save_film(frames: Frames, path: PathLike, frames_per_s: float) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from dbs_gym.base.checks import Floats
 from dbs_gym.errors import DBSWarning, unknown
+from dbs_gym.viewer.panel import Panel
 from dbs_gym.world.state import State
 
 FRAMES_PER_S = 10
@@ -22,22 +23,27 @@ class Screen:
         self.mode = mode
         self.trail: deque[Floats] = deque(maxlen=TRAIL_STEPS)
         self._window: Any = None
+        self._camera: Any = None
 
-    def follow(self, state: State) -> None:
-        """Take note of a new State; in a window, show it."""
+    def follow(self, state: State, seen: State) -> None:
+        """Take note of a new State, and of what the fleet knows of it; in a window, show them."""
         if self.mode is None:
             return
         if state.step == 0:
             self.trail.clear()
         self.trail.append(state.drones)
         if self.mode == "human":
-            self._show(state)
+            self._show(self.panel(state, seen))
 
-    def render(self, state: State) -> Any:
+    def panel(self, state: State, seen: State, title: str = "") -> Panel:
+        """With the trails as they are now."""
+        return Panel(state, title, tuple(self.trail), seen if seen.sensing else None)
+
+    def render(self, state: State, seen: State) -> Any:
         """A (height, width, 3) uint8 frame for `"rgb_array"`, and otherwise None."""
         if self.mode == "human":
-            self._show(state)
-        return self._frame(state) if self.mode == "rgb_array" else None
+            self._show(self.panel(state, seen))
+        return self._frame(self.panel(state, seen)) if self.mode == "rgb_array" else None
 
     def close(self) -> None:
         """Close the window, if one is open."""
@@ -48,22 +54,23 @@ class Screen:
         self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_window": None}
+        return vars(self) | {"_window": None, "_camera": None}
 
-    def _frame(self, state: State) -> Any:
-        from dbs_gym.viewer.frames import Panel, frame
+    def _frame(self, panel: Panel) -> Any:
+        from dbs_gym.viewer.frames import Camera
 
-        return frame([Panel(state, trail=self.trail)])
+        self._camera = self._camera or Camera()
+        return self._camera([panel])
 
-    def _show(self, state: State) -> None:
+    def _show(self, panel: Panel) -> None:
         from matplotlib import pyplot
 
         if self._window is None:
-            height, width, _ = (picture := self._frame(state)).shape
+            height, width, _ = (picture := self._frame(panel)).shape
             figure = pyplot.figure(figsize=(width / 100, height / 100))
             self._window = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[]).imshow(picture)
             if not figure.canvas.required_interactive_framework:
                 warnings.warn("there is no screen to show on; use render_mode='rgb_array'", DBSWarning, 2)
         if self._window.figure.canvas.required_interactive_framework:
-            self._window.set_data(self._frame(state))
+            self._window.set_data(self._frame(panel))
             pyplot.pause(1 / FRAMES_PER_S)
