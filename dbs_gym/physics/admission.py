@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from dbs_gym.base.compiled import routine, scalar, summing
 from dbs_gym.physics.radio import Radio
-from dbs_gym.physics.vector_math import ONE, ZERO, from_bits, larger, smaller, to_bits
+from dbs_gym.physics.vector_math import ONE, ZERO, from_bits, smaller, to_bits
 from dbs_gym.physics.workspace import NOBODY, Links, Loads, Reception
 
 Tickets = NDArray[np.int64]
 
-_LOW_HALF, _MOST_EFFICIENT = 2**32 - 1, np.float32(1e6)
+_LOW_HALF, _NO_BITS = 2**32 - 1, np.uint32(2**32 - 1)
 _BEST_TICKET, _NO_TICKET = np.int64(2**63 - 1), np.int64(-1)
 
 
@@ -44,14 +44,13 @@ def admit(loads: Loads, heard: Reception, links: Links, radio: Radio) -> None:
 
 @summing
 def _candidates(heard: Reception, station: int) -> tuple[int, float, float]:
-    """A station's count, total efficiency and least. Positive floats sort like their bits."""
-    count, total, least = ZERO, 0.0, to_bits(_MOST_EFFICIENT)
+    """A station's count, their total efficiency, and the least."""
+    count, total, least = ZERO, 0.0, _NO_BITS
     for i in range(len(heard.station)):
-        own, efficiency = heard.station[i] == station, heard.efficiency[i]
-        weight = ONE if own else ZERO
-        count += weight
-        total += np.float64(weight * efficiency)
-        least = min(least, to_bits(larger(efficiency, ZERO if own else _MOST_EFFICIENT)))
+        own, efficiency = np.int32(0 - (heard.station[i] == station)), heard.efficiency[i]
+        count += from_bits(to_bits(ONE) & own)
+        total += np.float64(from_bits(to_bits(efficiency) & own))
+        least = min(least, np.uint32(to_bits(efficiency) | ~own))  # positive floats sort like their bits
     return int(count), total, np.float64(from_bits(least))
 
 

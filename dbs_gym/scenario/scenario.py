@@ -113,6 +113,9 @@ class Scenario(_Memory):
             raise InputError(f"scenario file {path}: {error}") from None
 
 
+_PAPERS = Scenario()
+
+
 def given_fields(scenario: Scenario) -> dict[str, Any]:
     """The fields as they were given, with None for those that were not set."""
     return {
@@ -136,7 +139,7 @@ def kept_with_scenario(derive: Callable[[Scenario], T]) -> Callable[[Scenario], 
 def checked_scenario(value: object) -> Scenario:
     """`value` if it is a scenario; the default one for None."""
     if value is None:
-        return Scenario()
+        return _PAPERS
     if not isinstance(value, Scenario):
         raise InputError(f"scenario must be a Scenario, not {value!r}; Scenario.load reads one from a file")
     return value
