@@ -49,11 +49,8 @@ class DroneSlots(VecEnv):
         infos: list[dict[str, Any]] = []
         for number, squad in enumerate(self._squads):
             before = squad.state
-            actions = self._actions[number].reshape(before.drones.shape)
-            ended = squad.step(actions)[3][0]
-            rewards.append(
-                reward_credit(squad.settings.reward, before, actions, squad.state, self._gamma).ravel()
-            )
+            ended = squad.step(self._actions[number].reshape(before.drones.shape))[3][0]
+            rewards.append(reward_credit(squad.settings.reward, before, squad.state, self._gamma).ravel())
             seen = features(squad.seen)
             infos += (
                 [{"terminal_observation": row, "TimeLimit.truncated": False} for row in seen]

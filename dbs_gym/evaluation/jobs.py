@@ -3,12 +3,21 @@
 A command needs `open_executor` and `run_jobs`, and a `Journal` if it is to resume.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    InvalidStateError,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from typing import Any
@@ -74,7 +83,7 @@ def open_executor(processes: int = 1, scheduler: str | None = None) -> Iterator[
             client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the Dask scheduler {scheduler}: {error}") from None
-        with client:
+        with _quiet_cancelling(), client:
             yield client.get_executor(pure=False)
     elif processes > 1:
         context = multiprocessing.get_context("spawn")
@@ -87,6 +96,21 @@ def open_executor(processes: int = 1, scheduler: str | None = None) -> Iterator[
                 raise
     else:
         yield None
+
+
+@contextmanager
+def _quiet_cancelling() -> Iterator[None]:
+    """Dask's executor logs a traceback for a job that is cancelled just as it ends."""
+
+    def matters(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], CancelledError | InvalidStateError))
+
+    logger = logging.getLogger("tornado.application")
+    logger.addFilter(matters)
+    try:
+        yield
+    finally:
+        logger.removeFilter(matters)
 
 
 def _on(executor: Executor, jobs: Mapping[str, Job]) -> Iterator[tuple[str, Any]]:

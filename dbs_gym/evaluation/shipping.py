@@ -1,6 +1,7 @@
 """A job's way to a worker, and its result's way back."""
 
 import dataclasses
+import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -86,5 +87,5 @@ def _blaming_workers() -> Iterator[None]:
     except (BrokenExecutor, CancelledError):
         raise
     except Exception as error:
-        reason = str(error).partition("\n")[0][:200]
+        reason = re.split(r"\n|\. ", str(error))[0]
         raise WorkerError(f"a worker stopped ({type(error).__name__}: {reason})") from error

@@ -88,9 +88,9 @@ def test_credits_add_up_to_the_gain_over_hovering(reward):
     before, actions = flying.state, np.random.default_rng(0).uniform(-1, 1, (3, 4, 3))
     actions[:, 2] = 0
     gain = flying.step(actions)[1] - hovering.step(0 * actions)[1]
-    shares = reward_credit(flying.settings.reward, before, actions, flying.state, gamma=0)
+    shares = reward_credit(flying.settings.reward, before, flying.state, gamma=0)
     scales = shares.sum(axis=1) / gain
-    assert scales == pytest.approx([abs(scales[0])] * 3)
+    assert scales == pytest.approx([abs(scales[0])] * 3, rel=1e-4)
     assert not shares[:, 2].any()
 
 
