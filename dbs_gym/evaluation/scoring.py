@@ -65,7 +65,8 @@ class _Timed:
 
 def score_episode(policy: Policy, seed: int, settings: Settings) -> Record:
     """Placement is scored on the last step, and tracking on the mean of all. A failure is a result too."""
-    timed, rows = _Timed(policy), []
+    timed = _Timed(policy)
+    rows: list[tuple[float, ...]] = []
     with collected_warnings() as caught:
         try:
             for state in fly_episode(timed, seed, settings):
