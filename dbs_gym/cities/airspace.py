@@ -86,7 +86,8 @@ def kept_with_airspace(derive: Callable[[Airspace], T]) -> Callable[[Airspace], 
 
 
 @scalar
-def _cell_floor_m(airspace: Airspace, ix: int, iy: int) -> float:
+def cell_floor_m(airspace: Airspace, ix: int, iy: int) -> float:
+    """The floor of a cell; beyond the grid, that of the nearest."""
     rows, columns = airspace.roofs_m.shape
     roof_m = airspace.roofs_m[min(max(iy, 0), rows - 1), min(max(ix, 0), columns - 1)]
     return max(np.float64(roof_m) + ABOVE_ROOFS_M, airspace.lowest_m)
@@ -99,7 +100,7 @@ def floor_at(airspace: Airspace, x: float, y: float) -> float:
     (left, right), (bottom, top) = touched(u, u, 0.0), touched(v, v, 0.0)
     for iy in range(bottom, top):
         for ix in range(left, right):
-            highest_m = max(highest_m, _cell_floor_m(airspace, ix, iy))
+            highest_m = max(highest_m, cell_floor_m(airspace, ix, iy))
     return highest_m
 
 
@@ -134,7 +135,7 @@ def sweep(
         first, last = crossing(ix, u, to_u - u, margin)
         bottom, top = touched(v + first * (to_v - v), to_v if last == 1 else v + last * (to_v - v), margin)
         for iy in range(bottom, top):
-            floor = _cell_floor_m(airspace, ix, iy)
+            floor = cell_floor_m(airspace, ix, iy)
             enters, leaves = crossing(iy, v, to_v - v, margin)
             enters, leaves = max(enters, first), min(leaves, last)
             lack_m = max(lack_m, floor - (z + rise_m * enters))

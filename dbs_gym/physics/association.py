@@ -23,19 +23,24 @@ def hear_drones(heard: Reception, links: Links) -> None:
     for i in range(len(heard.station)):
         heard.strongest[i] = heard.overlapping[i] = heard.beyond[i] = ZERO
         heard.station[i] = NOBODY
-    k = len(links.linked)
-    for j in range(0, k, 2):
-        _hear_two_drones(heard, links, j, min(j + 1, k - 1))
+    waiting = NOBODY
+    for j in range(len(links.linked)):
+        if links.linked[j] and waiting == NOBODY:
+            waiting = j
+        elif links.linked[j]:
+            _hear_two_drones(heard, links, waiting, j)
+            waiting = NOBODY
+    if waiting != NOBODY:
+        _hear_two_drones(heard, links, waiting, waiting)
 
 
 @routine
 def _hear_two_drones(heard: Reception, links: Links, j: int, m: int) -> None:
     """Two at a time halves the loads and stores, which are most of this loop. m = j stands for none."""
-    first, second = links.power[j], links.power[m]
-    first_on, second_on = f32(links.linked[j]), f32(links.linked[m] and m != j)
+    first, second, second_on = links.power[j], links.power[m], f32(m != j)
     for i in range(len(heard.station)):
         sums = heard.station[i], heard.strongest[i], heard.overlapping[i], heard.beyond[i]
-        sums = _hear(_hear(sums, first_on * first[i], j), second_on * second[i], m)
+        sums = _hear(_hear(sums, first[i], j), second_on * second[i], m)
         heard.station[i], heard.strongest[i], heard.overlapping[i], heard.beyond[i] = sums
 
 

@@ -10,8 +10,10 @@ from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, use
 from dbs_gym.base.compiled import kernel, routine, typed_once
 from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
+from dbs_gym.physics.channels import fetch
 from dbs_gym.physics.formulas import LOG2_PER_DB
-from dbs_gym.physics.layout import load_layout, serve
+from dbs_gym.physics.layout import count_present, serve_linked
+from dbs_gym.physics.propagation import air_to_ground, backhaul, load_users
 from dbs_gym.physics.result import Result, map_result, result_of
 from dbs_gym.physics.site import Scenarios, Site, masts, over_sites
 from dbs_gym.physics.vector_math import ZERO, f32, log2
@@ -130,12 +132,18 @@ def _evaluate(
 ) -> None:
     work, totals = new_workspace(users.shape[1], drones.shape[1], len(site.gbs)), figures[0]
     for b in range(first, last):
-        n_present = load_layout(work, site, users[b % len(users)], present[b % len(present)], drones[b])
+        fleet, here = drones[b], present[b % len(present)]
+        load_users(work.users, users[b % len(users)], here, site.gbs, site.radio)
         for i in range(fade.shape[1]):
             work.users.fade[i] = fade[b, i]
         for j in range(airborne.shape[1]):
             work.links.airborne[j] = airborne[b, j]
-        totals[0, b], totals[1, b], totals[2, b] = serve(work, site, n_present, drones[b])
+        backhaul(work.links, site, fleet)
+        fetch(site.channel, work.scratch, len(here) * len(fleet))
+        for j in range(len(fleet)):
+            if work.links.linked[j]:  # the others are silent
+                air_to_ground(work, site, fleet, j)
+        totals[0, b], totals[1, b], totals[2, b] = serve_linked(work, site, count_present(here))
         _record(work, figures, b)
         for i in range(heard.shape[1]):
             by_drone = work.reception.strongest[i] > site.antenna.weakest_heard

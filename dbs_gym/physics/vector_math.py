@@ -3,9 +3,13 @@
 The polynomials are minimax fits, good to 3 parts in a million (0.00001 dB) or better.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from dbs_gym.base.compiled import scalar
 
@@ -41,16 +45,26 @@ def from_bits(bits: Any) -> Any:
     return np.int32(bits).view(np.float32)
 
 
-@scalar
-def larger(a: Any, b: Any) -> Any:
-    """max(a, b), without the built-in's care for NaN, which costs instructions."""
-    return a if a > b else b
+def _picking(operation: str, in_python: Callable[[Any, Any], Any]) -> Any:
+    """One instruction. The built-in cares for NaN, and an `if` can become a slow masked store."""
+
+    @intrinsic
+    def pick(typing_context: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind = values[0].type
+            function = builder.module.declare_intrinsic(
+                operation, [kind], ir.FunctionType(kind, [kind, kind])
+            )
+            return builder.call(function, values, fastmath=("nnan", "nsz"))
+
+        both = typing_context.unify_types(a, b)
+        return both(both, both), generate
+
+    return in_python if numba.config.DISABLE_JIT else pick
 
 
-@scalar
-def smaller(a: Any, b: Any) -> Any:
-    """min(a, b), likewise."""
-    return a if a < b else b
+larger, smaller = _picking("llvm.maxnum", max), _picking("llvm.minnum", min)
+"""max and min of two floats that are not NaN, in compiled code alone."""
 
 
 @scalar

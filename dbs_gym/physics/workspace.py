@@ -34,7 +34,7 @@ class Users(NamedTuple):
 class Links(NamedTuple):
     """Between drones and users, and between drones and the ground."""
 
-    power: Singles  # (k, N), as if every drone were linked; negative where it does not cover the user
+    power: Singles  # (k, N), whether or not the drone is linked; negative where it does not cover the user
     airborne: Bools  # (k,); a drone on the ground is silent, and takes no share of the backhaul
     linked: Bools  # (k,)
     parent: NDArray[np.int64]  # (k,), the ground station that feeds each drone
@@ -45,6 +45,7 @@ class Scratch(NamedTuple):
     """For working out one drone's powers."""
 
     distance: Singles  # (N,), over the ground
+    aims: Singles  # (3, N): east, north and up to the drone
     rays: Singles
     fetched: NDArray[np.int32]
 
@@ -98,7 +99,7 @@ def aligned_rows(rows: int, length: int, dtype: Any) -> Any:
 def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
     """Room for one layout."""
     n, stations = padded(n_users), n_drones + n_gbs
-    single, double = aligned_rows(10 + n_drones, n, np.float32), aligned_rows(3, n, np.float64)
+    single, double = aligned_rows(13 + n_drones, n, np.float32), aligned_rows(3, n, np.float64)
     index, flags = aligned_rows(2, n, np.int32), np.empty(2 * n_drones, np.bool_)
     figures, parents = np.empty(3 * stations + 1), np.empty(n_drones, np.int64)
     for j in range(n_drones):
@@ -106,8 +107,8 @@ def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
     figures[0] = 0.0  # the band of those who have no station
     return Workspace(
         Users(double[0], double[1], single[0], single[1], index[0], single[2], single[3]),
-        Links(single[10:], flags[:n_drones], flags[n_drones:], parents, figures[2 * stations + 1 :]),
-        Scratch(single[4], np.empty(8 * RAYS, np.float32), np.empty(RAYS, np.int32)),
+        Links(single[13:], flags[:n_drones], flags[n_drones:], parents, figures[2 * stations + 1 :]),
+        Scratch(single[4], single[10:13], np.empty(10 * RAYS, np.float32), np.empty(RAYS, np.int32)),
         Reception(single[6], single[7], single[8], single[9], single[5], index[1]),
         Loads(
             np.empty((stations + 1, n + 8), np.int64),  # + 8: rows 4 KiB apart would share cache sets
@@ -131,7 +132,7 @@ def narrowed(work: Workspace, n: int, k: int) -> tuple[Users, Links, Scratch, Re
             users.other_gbs_power[:n],
         ),
         Links(links.power, links.airborne, links.linked[:k], links.parent, links.capacity_bps),
-        Scratch(scratch.distance[:n], scratch.rays, scratch.fetched),
+        Scratch(scratch.distance[:n], scratch.aims, scratch.rays, scratch.fetched),
         Reception(
             heard.strongest[:n], heard.overlapping[:n], heard.beyond[:n], heard.sinr[:n],
             heard.efficiency[:n], heard.station[:n],

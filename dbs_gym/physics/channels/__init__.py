@@ -3,6 +3,7 @@
 A channel is a named tuple of what its routines need. `propagate(channel, row, scratch, users, drones, j)`
 fills `row` with drone j's powers, given its ground distances to the users in `scratch.distance`.
 `clear_line(channel, gbs, g, drones, j)` says whether the drone is in sight of ground station g's mast.
+`fetch(channel, scratch, n_links)` may speed up the links that follow, and changes none.
 """
 
 from typing import Any
@@ -21,6 +22,11 @@ def _nothing_in_the_way(channel: Any, gbs: Floats, g: int, drones: Floats, j: in
     return True
 
 
+@routine
+def _nothing_to_fetch(channel: Any, scratch: Any, n_links: int) -> None:
+    pass
+
+
 _PROPAGATE = {
     FittedLoss: fitted.propagate,
     MeanLoss: mean.propagate,
@@ -29,4 +35,5 @@ _PROPAGATE = {
 }
 
 propagate = by_kind(_PROPAGATE)
+fetch = by_kind(dict.fromkeys(_PROPAGATE, _nothing_to_fetch) | {Skyline: skyline.fetch})
 clear_line = by_kind(dict.fromkeys(_PROPAGATE, _nothing_in_the_way) | {Skyline: skyline.clear_line})

@@ -8,7 +8,8 @@ import numpy as np
 from dbs_gym.base.checks import Floats
 from dbs_gym.base.compiled import routine, scalar
 from dbs_gym.cities.sight import in_sight
-from dbs_gym.physics.channels.rays import USER_HEIGHT_M, Roofs, roofs_of, trace_skylines
+from dbs_gym.physics.channels.rays import USER_HEIGHT_M, aim, trace_skylines
+from dbs_gym.physics.channels.roofs import Roofs, roofs_of
 from dbs_gym.physics.formulas import LOG2_PER_DB, drone_snr, free_space_loss_db
 from dbs_gym.physics.vector_math import ONE, ZERO, angle_above_45_deg, exp2, f32, larger, smaller
 from dbs_gym.physics.workspace import Scratch, Singles, Users
@@ -38,7 +39,8 @@ def skyline(scenario: Scenario) -> Skyline:
 
 @routine
 def propagate(channel: Skyline, row: Singles, scratch: Scratch, users: Users, drones: Floats, j: int) -> None:
-    shade(channel, row, scratch, users, drones, j)
+    aim(scratch, users, np.int64(0), len(row), drones, j)
+    shade(channel, row, scratch, users)
     rise, distance = f32(drones[j, 2] - USER_HEIGHT_M), scratch.distance
     for i in range(len(row)):
         range2 = larger(distance[i] * distance[i] + rise * rise, f32(1e-4))
@@ -46,12 +48,13 @@ def propagate(channel: Skyline, row: Singles, scratch: Scratch, users: Users, dr
 
 
 @routine
-def shade(channel: Skyline, row: Singles, scratch: Scratch, users: Users, drones: Floats, j: int) -> None:
-    """Each user's loss beyond free space, in dB."""
-    rise, distance = larger(f32(drones[j, 2] - USER_HEIGHT_M), f32(1e-6)), scratch.distance
-    trace_skylines(row, channel.roofs, users, scratch, drones[j, 0], drones[j, 1], rise)
+def shade(channel: Skyline, row: Singles, scratch: Scratch, users: Users) -> None:
+    """Each user's loss beyond free space in dB, towards the drone that they are aimed at."""
+    trace_skylines(row, channel.roofs, users, scratch)
     for i in range(len(row)):
-        depth_rad = angle_above_45_deg(ONE, row[i]) - angle_above_45_deg(distance[i], rise)
+        depth_rad = angle_above_45_deg(ONE, row[i]) - angle_above_45_deg(
+            scratch.distance[i], scratch.aims[2, i]
+        )
         row[i] = _shadow_db(depth_rad, channel) if row[i] > ZERO else f32(IN_SIGHT_DB)
 
 
@@ -60,6 +63,15 @@ def _shadow_db(depth_rad: float, channel: Skyline) -> float:
     """min(s0 + s1 √δ, 30 dB)."""
     loss_db = f32(channel.edge_db) + f32(channel.db_per_root_rad) * np.sqrt(larger(depth_rad, ZERO))
     return smaller(loss_db, f32(DEEPEST_SHADOW_DB))
+
+
+@routine
+def fetch(channel: Skyline, scratch: Scratch, n_links: int) -> None:
+    """Read a small city into the processor's cache in one sweep, and not as the rays come upon it."""
+    cells, seen = channel.roofs.cells, np.uint32(0)
+    for line in range(len(cells) // 16 if len(cells) < 32 * n_links else 0):
+        seen ^= cells[16 * line]
+    scratch.fetched[0] = seen
 
 
 @routine

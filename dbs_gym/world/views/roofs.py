@@ -3,14 +3,15 @@
 import numpy as np
 
 from dbs_gym.base.checks import Bools, Floats
-from dbs_gym.base.compiled import kernel, routine
+from dbs_gym.base.compiled import kernel, routine, typed_once
 from dbs_gym.base.threads import over_batch
-from dbs_gym.cities.airspace import Airspace, floor_at
+from dbs_gym.cities.airspace import Airspace, cell_floor_m, floor_at
+from dbs_gym.physics.channels.rays import aim
 from dbs_gym.physics.channels.skyline import DEEPEST_SHADOW_DB, clear_line, shade
-from dbs_gym.physics.propagation import measure, nearest_mast
+from dbs_gym.physics.propagation import nearest_mast
 from dbs_gym.physics.site import Site, fixed_site
-from dbs_gym.physics.vector_math import f32
-from dbs_gym.physics.workspace import LANES, NOWHERE_M, Singles, Workspace, new_workspace
+from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger
+from dbs_gym.physics.workspace import NOWHERE_M, RAYS, Singles, Workspace, new_workspace
 from dbs_gym.world.flight import space_of
 from dbs_gym.world.state import State
 from dbs_gym.world.views.local import BOUND, SECTORS, octant
@@ -18,6 +19,8 @@ from dbs_gym.world.views.local import BOUND, SECTORS, octant
 NEAR_AT, FAR_AT, SHADOWS_AT, OWN_AT = (SECTORS * group for group in range(4))
 WIDTH = OWN_AT + 2
 
+SAMPLED = 32
+"""Users for each drone's shadows."""
 _NEAR_M, _FAR_M, _SAMPLE_M = 30, 90, 6
 _HEIGHT_M = 50.0
 _BEYOND_RADIUS_M = 40.0
@@ -40,22 +43,27 @@ def roof_columns(state: State, threads: int) -> Singles:
     return view
 
 
+@typed_once()
 @kernel
 def _fill(
     view: Singles, b: int, site: Site, space: Airspace, users: Floats, present: Bools, drones: Floats
 ) -> None:
-    work, probe, counts = new_workspace(LANES, 1, 0), np.empty((1, 3)), np.empty(SECTORS, np.float32)
-    for j in range(drones.shape[1]):
-        row, x, y, z = view[b, j], drones[b, j, 0], drones[b, j, 1], drones[b, j, 2]
+    fleet, rows, slope = drones[b], view[b], site.radio.radius_per_altitude
+    work, probe, counts = new_workspace(RAYS, 1, 0), np.empty((1, 3)), np.empty(SECTORS, np.float32)
+    for j in range(len(fleet)):
+        row, x, y, z = rows[j], fleet[j, 0], fleet[j, 1], fleet[j, 2]
         for s in range(SECTORS):
             row[NEAR_AT + s] = _in_units(_top_floor_m(space, x, y, s, 0, _NEAR_M) - z)
             row[FAR_AT + s] = _in_units(_top_floor_m(space, x, y, s, _NEAR_M, _FAR_M) - z)
-        count = _pick_near(
-            work, users[b], present[b], x, y, z * site.radio.radius_per_altitude + _BEYOND_RADIUS_M
-        )
-        _shadows(row, counts, work, count, site, drones[b], j)
         row[OWN_AT] = _in_units(z - floor_at(space, x, y))
         row[OWN_AT + 1] = _in_units(_climb_into_sight_m(probe, site, x, y, z))
+    for first in range(0, len(fleet), RAYS // SAMPLED):  # the rays of many drones fly together
+        together = min(RAYS // SAMPLED, len(fleet) - first)
+        for m in range(together):
+            _pick_near(work, m * SAMPLED, users[b], present[b], fleet, first + m, slope)
+        shade(site.channel, work.links.power[0][: together * SAMPLED], work.scratch, work.users)
+        for m in range(together):
+            _shadows(rows[first + m], counts, work, m * SAMPLED)
 
 
 @routine
@@ -66,44 +74,44 @@ def _in_units(height_m: float) -> float:
 @routine
 def _top_floor_m(space: Airspace, x: float, y: float, sector: int, from_m: int, to_m: int) -> float:
     """Along the middle of a sector. No roof's floor is narrower than the gap between two samples."""
-    top_m = 0.0
+    top_m, per_m = 0.0, 1 / space.cell_m
     for along_m in range(from_m + _SAMPLE_M, to_m + 1, _SAMPLE_M):
-        top_m = max(
-            top_m, floor_at(space, x + along_m * _HEADINGS[sector, 0], y + along_m * _HEADINGS[sector, 1])
-        )
+        at_x, at_y = x + along_m * _HEADINGS[sector, 0], y + along_m * _HEADINGS[sector, 1]
+        top_m = larger(top_m, cell_floor_m(space, int(at_x * per_m), int(at_y * per_m)))
     return top_m
 
 
 @routine
-def _pick_near(work: Workspace, users: Floats, present: Bools, x: float, y: float, radius: float) -> int:
-    """The first LANES users within a radius stand for all: tracing more would double a step's cost."""
-    near, count = work.users, 0
+def _pick_near(
+    work: Workspace, first: int, users: Floats, present: Bools, drones: Floats, j: int, slope: float
+) -> None:
+    """Aim rays at a drone from the first few users near it, who stand for all."""
+    near, last, count = work.users, first + SAMPLED, first
+    x, y, radius = drones[j, 0], drones[j, 1], drones[j, 2] * slope + _BEYOND_RADIUS_M
     for i in range(len(users)):
-        near.x[count], near.y[count] = users[i, 0], users[i, 1]
+        near.x[np.uint64(count)], near.y[np.uint64(count)] = users[i, 0], users[i, 1]
         count += present[i] & ((users[i, 0] - x) ** 2 + (users[i, 1] - y) ** 2 <= radius * radius)
-        if count == LANES:
+        if count == last:
             break
-    for i in range(count, LANES):
+    for i in range(count, last):
         near.x[i] = near.y[i] = NOWHERE_M
-    return count
+    aim(work.scratch, near, first, last, drones, j)
+    for i in range(first, last):
+        work.scratch.distance[i] = np.sqrt(work.scratch.aims[0, i] ** 2 + work.scratch.aims[1, i] ** 2)
 
 
 @routine
-def _shadows(
-    row: Singles, counts: Singles, work: Workspace, count: int, site: Site, drones: Floats, j: int
-) -> None:
+def _shadows(row: Singles, counts: Singles, work: Workspace, first: int) -> None:
     """In each sector, its users' mean loss beyond free space."""
-    loss_db, x, y = work.links.power[0], drones[j, 0], drones[j, 1]
-    measure(work.scratch.distance, work.users, x, y)
-    shade(site.channel, loss_db, work.scratch, work.users, drones, j)
     for s in range(SECTORS):
         row[SHADOWS_AT + s] = counts[s] = 0
-    for i in range(count):
-        s = int(octant(f32(work.users.x[i] - x), f32(work.users.y[i] - y)))
-        row[SHADOWS_AT + s] += max(loss_db[i], 0) / DEEPEST_SHADOW_DB
-        counts[s] += 1
+    for i in range(first, first + SAMPLED):
+        if work.users.x[i] < NOWHERE_M:
+            s = int(octant(ZERO - work.scratch.aims[0, i], ZERO - work.scratch.aims[1, i]))
+            row[SHADOWS_AT + s] += larger(work.links.power[0, i], ZERO) * f32(1 / DEEPEST_SHADOW_DB)
+            counts[s] += 1
     for s in range(SECTORS):
-        row[SHADOWS_AT + s] /= max(counts[s], 1)
+        row[SHADOWS_AT + s] /= larger(counts[s], ONE)
 
 
 @routine

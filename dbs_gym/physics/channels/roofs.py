@@ -1,0 +1,99 @@
+"""A city as rays want it: in 4 bytes, each cell's height and how far a ray may skip from it.
+
+For each of the four diagonal directions, a cell knows a square that starts at it and holds nothing taller.
+The height is in the upper 16 bits, and the squares are four codes of 4 bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbs_gym.base.checks import read_only
+from dbs_gym.base.compiled import kernel, routine, scalar
+from dbs_gym.cities.city import City, kept_with_city
+from dbs_gym.cities.sight import tallest_roof_m
+from dbs_gym.physics.vector_math import ZERO, f32
+
+Halves = NDArray[np.uint16]
+
+_PER_M = 32
+
+
+class Roofs(NamedTuple):
+    cells: NDArray[np.uint32]  # row after row
+    columns: int
+    rows: int
+    cell_m: float
+    tallest_m: float
+
+
+@scalar
+def _side(code: float) -> float:
+    """1, 2, 3, 5, 6, 9, … 67 cells. None is over twice the one before."""
+    return code + np.floor(code * code * code * f32(1 / 64))
+
+
+_SIDES = np.array([int(_side(code)) for code in range(1, 16)])
+
+
+@scalar
+def roof_m(cell: int) -> float:
+    """A cell's height."""
+    return f32(np.int32(cell >> 16)) * f32(1 / _PER_M)
+
+
+@scalar
+def square_side(cell: int, east: float, north: float) -> float:
+    """The side of a cell's square in a ray's direction."""
+    codes = np.uint32(cell >> 8) if north < ZERO else cell
+    return _side(f32(np.int32((np.uint32(codes >> 4) if east < ZERO else codes) & 15)))
+
+
+@kept_with_city
+def roofs_of(city: City) -> Roofs:
+    """The grid is worked on as one line, with open ground round it as wide as the largest square."""
+    (rows, columns), margin = city.heights.shape, int(_SIDES[-1])
+    heights = np.zeros((rows + 2 * margin, columns + margin), np.uint16)
+    inside = np.s_[margin:-margin, :columns]
+    heights[inside] = city.heights * f32(_PER_M) + f32(0.5)
+    codes = np.full(heights.shape, 0x1111, np.uint16)
+    _grow_squares(
+        codes.ravel(), heights.ravel(), heights.flatten(), np.zeros(heights.size, np.uint16), heights.shape[1]
+    )
+    cells = heights[inside].astype(np.uint32) << 16 | codes[inside]
+    return Roofs(read_only(cells.ravel()), columns, rows, city.cell_m, tallest_roof_m(city))
+
+
+@kernel
+def _grow_squares(codes: Halves, heights: Halves, tallest: Halves, spare: Halves, width: int) -> None:
+    """`tallest` is that of the square to the north-east. The other three are the same, shifted."""
+    first = _SIDES[-1] * width
+    inside = slice(first, len(codes) - first)
+    for n in range(1, len(_SIDES)):
+        growth, back = _SIDES[n] - _SIDES[n - 1], _SIDES[n] - 1
+        _take_larger(spare, tallest, tallest[growth:])
+        _take_larger(tallest, spare, spare[growth * width :])
+        north, south = tallest[first - back :], tallest[first - back * width - back :]
+        _count(codes[inside], heights[inside], north[back:], north, south[back:], south)
+
+
+@routine
+def _take_larger(out: Halves, one: Halves, other: Halves) -> None:
+    for i in range(len(other)):
+        out[i] = max(one[i], other[i])
+
+
+@routine
+def _count(
+    codes: Halves,
+    heights: Halves,
+    north_east: Halves,
+    north_west: Halves,
+    south_east: Halves,
+    south_west: Halves,
+) -> None:
+    for i in range(len(codes)):
+        own = heights[i]
+        north = (north_east[i] <= own) + 0x10 * (north_west[i] <= own)
+        codes[i] += north + 0x100 * (south_east[i] <= own) + 0x1000 * (south_west[i] <= own)
