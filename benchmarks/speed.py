@@ -1,79 +1,46 @@
-"""Print the table of docs/performance.md. Run it on an idle machine; the peers come with `.[bench]`.
+"""Print the table of docs/performance.md. Run it in a clone, on an idle machine, with `.[bench]`.
 
 Each ratio is of two timings taken in turns in this run, so the machine's speed cancels out.
+Name some of steps, search, first_runs, planners, peers and processes to run only those.
 """
 
 import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", PYGAME_HIDE_SUPPORT_PROMPT="1")
 
-import statistics
+import itertools
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from timing import (
+    CHECKOUT,
+    FIRST_RELEASE,
+    Row,
+    Work,
+    duration,
+    environment,
+    first_release,
+    ratio,
+    row,
+    running,
+    timed,
+)
+from workloads import ENVS, PLACEMENT, episode, physics, planning, single, stepping
 
 import baselines
 from dbs_gym.crowds import generate
-from dbs_gym.physics import evaluate
 
-PLACEMENT, TRACKING = "DBSPlacement-v0", "DBSTracking-v0"
-ENVS = 256
+TRACKING = "DBSTracking-v0"
+SEARCH_BUDGETS = range(30_000, 90_000, 5_000)
 PRINT_PEAK_MB = "import memory; print(round(memory.peak_mb()))"
-
-Work = Callable[[], float]
-"""Does some work, and returns the seconds for one unit of it."""
-Row = tuple[str, str, str, str]
-
-
-def timed(work: Callable[[], Any], units: int = 1) -> Work:
-    def seconds() -> float:
-        start = time.perf_counter()
-        work()
-        return (time.perf_counter() - start) / units
-
-    return seconds
-
-
-def ratio(first: Work, second: Work, repeats: int = 9) -> tuple[float, float, float]:
-    """After a warm-up, the median ratio, and each side's median time."""
-    pairs = [(first(), second()) for _ in range(repeats + 1)][1:]
-    a, b = zip(*pairs, strict=True)
-    return statistics.median(x / y for x, y in pairs), statistics.median(a), statistics.median(b)
-
-
-def stepping(env: Any, steps: int) -> Work:
-    """Random actions, drawn beforehand; resets are included."""
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions, vector = [env.action_space.sample() for _ in range(steps)], hasattr(env, "num_envs")
-
-    def run() -> None:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if not vector and (terminated or truncated):
-                env.reset()
-
-    return timed(run, steps * getattr(env, "num_envs", 1))
-
-
-def episode(env_id: str = PLACEMENT, **settings: Any) -> Work:
-    """One whole episode of the vector env, and the step that resets it."""
-    envs = gym.make_vec(env_id, ENVS, **settings)
-    return stepping(envs, envs.max_episode_steps + 1)
-
-
-def planning(n_users: int, count: int = 20) -> Work:
-    crowds = [generate(n_users=n_users, seed=seed) for seed in range(count)]
-    return timed(lambda: [baselines.plan_eddp(users, 10, seed=1000) for users in crowds], count)
 
 
 def hungarian_assignment(x: np.ndarray, y: np.ndarray, centres: np.ndarray, prices: np.ndarray) -> np.ndarray:
@@ -83,27 +50,101 @@ def hungarian_assignment(x: np.ndarray, y: np.ndarray, centres: np.ndarray, pric
     return slots[linear_sum_assignment(costs[:, slots])[1]]
 
 
-def env_rows() -> Iterator[Row]:
-    cartpole, vector = stepping(gym.make("CartPole-v1"), 10_000), episode()
-    envs = gym.make_vec(PLACEMENT, ENVS)
-    envs.reset(seed=0)
-    state = envs.state
-    physics = timed(lambda: [evaluate(state.users, state.drones).utility for _ in range(30)], 30 * ENVS)
-    for name, work, target in (
-        ("`physics.evaluate`, per layout, in a batch of 256", physics, "≤ 1.5"),
-        ("vector env, 256 envs, per env step", vector, "≤ 3"),
-        ("single env through `gym.make`, per step", stepping(gym.make(PLACEMENT), 64 * 30), "≤ 7"),
-    ):
-        yield row(name, ratio(work, cartpole, 15), "{:.2f} CartPoles", target)
-    yield row("vector env, one thread against two", ratio(vector, episode(threads=2), 15), "{:.2f}×", "≥ 1.6")
+def step_rows(release: Path) -> Iterator[Row]:
+    cartpole, vector = single("CartPole-v1", 10_000), episode()
+    with running(release) as old, running(CHECKOUT) as new:
+        for name, expression, work in (
+            ("`physics.evaluate`, per layout, in a batch of 256", "physics()", physics()),
+            ("vector env, 256 envs, per env step", "episode()", vector),
+            ("single env through `gym.make`, per step", "single()", single()),
+        ):
+            yield row(name, ratio(work, cartpole, 15), "{:.2f} CartPoles", "")
+            yield row(
+                f"the same, `{FIRST_RELEASE}` against now",
+                ratio(old(expression), new(expression), 15),
+                "{:.2f}×",
+                "≥ 1.5",
+            )
+    yield row(
+        "vector env, one thread against two", ratio(vector, episode(threads=2), 15), "{:.2f}×", "≥ 1.75"
+    )
     one, two = (gym.make_vec(PLACEMENT, ENVS, threads=threads) for threads in (1, 2))
     assert (
         stepping(one, 70)()
         and stepping(two, 70)()
         and np.array_equal(one.state.result.rate, two.state.result.rate)
     )
-    yield row("moving step against standing step", ratio(episode(TRACKING), vector, 3), "{:.2f}×", "≤ 2")
+    yield row(
+        "`DBSCity-v0` vector env, per env step",
+        ratio(episode("DBSCity-v0", 64), cartpole, 5),
+        "{:.1f} CartPoles",
+        "≤ 25",
+    )
     yield row("step at 5,000 users against 500", ratio(episode(n_users=5000), vector, 3), "{:.1f}×", "≤ 12")
+    tracking = episode(TRACKING, 64)
+    yield row("moving step against standing step", ratio(tracking, episode(envs=64), 5), "{:.2f}×", "≤ 2")
+    for env_id in ("DBSEndurance-v0", "DBSScouting-v0"):
+        yield row(
+            f"`{env_id}` against `{TRACKING}`, vector",
+            ratio(episode(env_id, 64), tracking, 3),
+            "{:.2f}×",
+            "≤ 1.5",
+        )
+        yield row(
+            "the same, single", ratio(single(env_id, 1800), single(TRACKING, 1800), 9), "{:.2f}×", "≤ 1.5"
+        )
+
+
+def search_rows(release: Path) -> Iterator[Row]:
+    with running(release) as old, running(CHECKOUT) as new:
+        wanted = old("search_utility(None)")()
+        budget = next((n for n in SEARCH_BUDGETS if new(f"search_utility({n})")() >= wanted), None)
+        name = f"`search`: time to `{FIRST_RELEASE}`'s utility of {wanted:.3f}, against its time"
+        if budget is None:
+            yield name, "not reached", "≤ 0.33", ""
+        else:
+            yield row(
+                f"{name} ({budget:,} evaluations)",
+                ratio(new(f"searching({budget})"), old("searching(None)")),
+                "{:.2f}×",
+                "≤ 0.33",
+            )
+        ours = new("search_utility(None)")()
+        yield f"default `search` against `{FIRST_RELEASE}`'s: utility", f"{ours / wanted:.3f}×", "≥ 1", ""
+        name = f"`search` against `{FIRST_RELEASE}`'s `ppo`, 20,000 users and 100 drones"
+        ours, theirs = new("large_utility('search')")(), old("large_utility('ppo')")()
+        yield f"{name}: utility", f"{ours / theirs:.3f}×", "> 1", f"{ours:.1f} / {theirs:.1f} Gbit/s"
+        yield row(
+            "the same: time",
+            ratio(new("large_time('search')"), old("large_time('ppo')"), 3),
+            "{:.2f}×",
+            "≤ 1",
+        )
+
+
+def first_run_rows(release: Path) -> Iterator[Row]:
+    def cold(source: Path, line: str) -> Work:
+        def run() -> None:
+            with tempfile.TemporaryDirectory() as cache:
+                command, variables = (
+                    [sys.executable, "-m", "dbs_gym", *line.split()],
+                    environment(source, NUMBA_CACHE_DIR=cache),
+                )
+                subprocess.run(command, cwd=source, env=variables, check=True, capture_output=True)
+
+        return timed(run)
+
+    for name, line in (
+        ("`dbs-gym place`", "place examples/festival.csv"),
+        ("`make demo`", "compare --episodes 20"),
+    ):
+        now, before = cold(CHECKOUT, line)(), cold(release, line)()
+        yield row(
+            f"first {name}, empty cache, against `{FIRST_RELEASE}`",
+            (now / before, now, before),
+            "{:.2f}×",
+            "≤ 0.5",
+        )
 
 
 def planner_rows() -> Iterator[Row]:
@@ -179,18 +220,16 @@ def python(*arguments: str) -> str:
     ).stdout
 
 
-def row(name: str, measured: tuple[float, float, float], form: str, target: str) -> Row:
-    return name, form.format(measured[0]), target, f"{duration(measured[1])} / {duration(measured[2])}"
-
-
-def duration(seconds: float) -> str:
-    scale, unit = next((s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= s or u == "µs")
-    return f"{seconds / scale:.3g} {unit}"
-
-
 if __name__ == "__main__":
     print("| work | measured | target | times |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        for rows in (env_rows(), planner_rows(), peer_rows(), process_rows(Path(scratch))):
-            for cells in rows:
-                print("| " + " | ".join(cells) + " |", flush=True)
+    with first_release() as release, tempfile.TemporaryDirectory() as scratch:
+        groups = {
+            "steps": step_rows(release),
+            "search": search_rows(release),
+            "first_runs": first_run_rows(release),
+            "planners": planner_rows(),
+            "peers": peer_rows(),
+            "processes": process_rows(Path(scratch)),
+        }
+        for cells in itertools.chain(*(groups[name] for name in sys.argv[1:] or groups)):
+            print("| " + " | ".join(cells) + " |", flush=True)

@@ -12,7 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import overload, register_jitable
+from numba.core.typing.templates import infer_global
+from numba.extending import overload
 
 from dbs_gym.base.kernel_cache import KernelCache
 from dbs_gym.base.linking import KERNEL_COMPILER
@@ -20,7 +21,7 @@ from dbs_gym.base.linking import KERNEL_COMPILER
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_PART = _OPTIONS | {"_nrt": False, "forceinline": False}
+_PART = _OPTIONS | {"_nrt": False, "forceinline": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -91,7 +92,12 @@ def by_kind(variants: dict[type, Callable[..., Any]], allocates: bool = False) -
 
 
 def _part(function: F, **options: Any) -> F:
-    return cast(F, register_jitable(**(_PART | options))(function))
+    """Kernels see the plain function as this compiled one. Numba's own way compiles it for each caller."""
+    compiled = numba.njit(**_PART | options)(function)
+    if compiled is not function:
+        infer_global(function, numba.types.Dispatcher(compiled))
+        function.__dict__["compiled"] = compiled  # the type holds it only weakly
+    return function
 
 
 class _FirstCompilation(event.Listener):

@@ -23,13 +23,13 @@ def hear_drones(heard: Reception, links: Links) -> None:
     for i in range(len(heard.station)):
         heard.strongest[i] = heard.overlapping[i] = heard.beyond[i] = ZERO
         heard.station[i] = NOBODY
-    waiting = NOBODY
+    waiting = np.int64(NOBODY)
     for j in range(len(links.linked)):
         if links.linked[j] and waiting == NOBODY:
             waiting = j
         elif links.linked[j]:
             _hear_two_drones(heard, links, waiting, j)
-            waiting = NOBODY
+            waiting = np.int64(NOBODY)
     if waiting != NOBODY:
         _hear_two_drones(heard, links, waiting, waiting)
 

@@ -131,8 +131,13 @@ def _evaluate(
     figures: tuple[Any, ...],
 ) -> None:
     work, totals = new_workspace(users.shape[1], drones.shape[1], len(site.gbs)), figures[0]
+    fleet = np.empty(
+        (drones.shape[1], 3)
+    )  # writable, as in a search, so that the steps compile once for both
     for b in range(first, last):
-        fleet, here = drones[b], present[b % len(present)]
+        here = present[b % len(present)]
+        for j in range(len(fleet)):
+            fleet[j, 0], fleet[j, 1], fleet[j, 2] = drones[b, j, 0], drones[b, j, 1], drones[b, j, 2]
         load_users(work.users, users[b % len(users)], here, site.gbs, site.radio)
         for i in range(fade.shape[1]):
             work.users.fade[i] = fade[b, i]

@@ -1,0 +1,84 @@
+"""Timing two pieces of work in turns, in this process or in one that runs the first release."""
+
+import io
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+FIRST_RELEASE = "085a78d"
+CHECKOUT = Path(__file__).resolve().parents[1]
+
+Work = Callable[[], float]
+"""Does some work, and returns the seconds for one unit of it."""
+Row = tuple[str, str, str, str]
+
+_SERVE = """
+import sys, workloads
+works = {}
+for line in sys.stdin:
+    if line not in works:
+        works[line] = eval(line, vars(workloads))
+    print(works[line](), flush=True)
+"""
+
+
+def timed(work: Callable[[], Any], units: int = 1) -> Work:
+    def seconds() -> float:
+        start = time.perf_counter()
+        work()
+        return (time.perf_counter() - start) / units
+
+    return seconds
+
+
+def ratio(first: Work, second: Work, repeats: int = 9) -> tuple[float, float, float]:
+    """After a warm-up, the median ratio, and each side's median time."""
+    pairs = [(first(), second()) for _ in range(repeats + 1)][1:]
+    a, b = zip(*pairs, strict=True)
+    return statistics.median(x / y for x, y in pairs), statistics.median(a), statistics.median(b)
+
+
+def row(name: str, measured: tuple[float, float, float], form: str, target: str) -> Row:
+    return name, form.format(measured[0]), target, f"{duration(measured[1])} / {duration(measured[2])}"
+
+
+def duration(seconds: float) -> str:
+    scale, unit = next((s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= s or u == "µs")
+    return f"{seconds / scale:.3g} {unit}"
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder with the first release's source, out of this clone's history."""
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=CHECKOUT, check=True, capture_output=True)
+    with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def environment(source: Path, **more: str) -> dict[str, str]:
+    """For a process that takes dbs-gym from `source`."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(source), str(CHECKOUT / "benchmarks")]), **more}
+
+
+@contextmanager
+def running(source: Path) -> Iterator[Callable[[str], Work]]:
+    """A process on the dbs-gym in `source`. It makes work of an expression in the names of `workloads`."""
+    with subprocess.Popen(
+        [sys.executable, "-c", _SERVE], cwd=source, env=environment(source), text=True,
+        stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+    ) as process:  # fmt: skip
+
+        def ask(expression: str) -> float:
+            print(expression, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield lambda expression: lambda: ask(expression)
