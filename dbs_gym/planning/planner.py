@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from dbs_gym.base.checks import Floats, whole
 from dbs_gym.errors import InputError
 from dbs_gym.planning.fleet_size import checked_plan
-from dbs_gym.planning.resizing import resized
+from dbs_gym.planning.resizing import resized, worthier
 from dbs_gym.planning.rota import Rota
 from dbs_gym.planning.scout import Scout
 from dbs_gym.planning.steering import lifted, matched, steer
@@ -65,17 +65,21 @@ class Planner:
         return self._rota.fly(state, pilot) if state.battery and self.rota else pilot(state)
 
     def _fly_to_plan(self, state: State) -> NDArray[Any]:
+        if self._plan is not None and len(self._plan) != len(state.drones) and not state.present.any():
+            self._plan = None
         stale = state.moving and state.step - self._planned_at >= self.period
-        if self._plan is not None and len(self._plan) != len(state.drones):
-            users, k, stale = state.users[state.present], len(state.drones), True
-            self._plan = resized(self._plan, k, users, state.scenario) if len(users) else None
-        if (self._plan is None or stale) and state.present.any():
-            users, k, scenario = state.users[state.present], len(state.drones), state.scenario
-            plan = (
-                self.plan(users, k, scenario)
-                if self._plan is None
-                else self.replan(users, self._plan, scenario)
-            )
-            self._plan = matched(state.drones, lifted(checked_plan(plan, k), scenario), state.flight)
-            self._planned_at = state.step
+        if (self._plan is None or len(self._plan) != len(state.drones) or stale) and state.present.any():
+            plan = self._next_plan(state.users[state.present], len(state.drones), state.scenario)
+            self._plan, self._planned_at = matched(state.drones, plan, state.flight), state.step
         return steer(state, state.drones if self._plan is None else self._plan)
+
+    def _next_plan(self, users: Floats, k: int, scenario: Scenario) -> Floats:
+        def flyable(plan: ArrayLike) -> Floats:
+            return lifted(checked_plan(plan, k), scenario)
+
+        if self._plan is None:
+            return flyable(self.plan(users, k, scenario))
+        kept = flyable(self.replan(users, resized(self._plan, k, users, scenario), scenario))
+        if len(self._plan) == k:
+            return kept
+        return worthier(kept, flyable(self.plan(users, k, scenario)), users, scenario)

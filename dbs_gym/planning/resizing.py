@@ -11,6 +11,8 @@ SPOTS = 24
 """A new place is tried over so many of the users who are served worst,"""
 HEIGHTS = (0.5, 1.0)
 """at these shares of the plan's median altitude."""
+WORTH_MOVING = 1.02
+"""A fresh plan must give this many times the utility, to pay for the flight to it."""
 
 
 def resized(plan: Floats, count: int, users: Floats, scenario: Scenario) -> Floats:
@@ -19,6 +21,12 @@ def resized(plan: Floats, count: int, users: Floats, scenario: Scenario) -> Floa
         plans = _with_one_fewer(plan) if len(plan) > count else _with_one_more(plan, users, scenario)
         plan = max(plans, key=lambda drones: planned_result(users, drones, scenario).utility)
     return plan
+
+
+def worthier(kept: Floats, fresh: Floats, users: Floats, scenario: Scenario) -> Floats:
+    """A change of the fleet is a good moment to leave a plan that has drifted into a poor optimum."""
+    old, new = (planned_result(users, plan, scenario).utility for plan in (kept, fresh))
+    return fresh if new > WORTH_MOVING * old else kept
 
 
 def _with_one_fewer(plan: Floats) -> list[Floats]:

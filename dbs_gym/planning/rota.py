@@ -15,6 +15,8 @@ from dbs_gym.world.state import PER_DRONE, State, changed
 
 GAP_S = 20.0
 """A pad is left idle for this long between two swaps, if it has the time, so that fewer are away at once."""
+IDLE, EARLY_S = 0.6, 50.0
+"""A drone that serves under this share of the mean load is missed little, so it may leave this much early."""
 DRAIN_MEMORY_S = 300.0
 """The drones' power is expected to be its mean over about this long."""
 WORTHWHILE = 1.0
@@ -40,13 +42,14 @@ class Rota:
 
 
 def due(state: State, power_w: float = HOVER_W) -> Bools:
-    """The drones that must leave now, or a later one would have to queue. Each leaves as late as it can."""
+    """The drones to send now. Each leaves as late as it can without making a later one queue."""
     battery, step_s = state.battery, state.flight.step_s
     full_j, on_pad = battery.capacity_wh * J_PER_WH, swap_steps(battery, state.flight)
     per_charge, trip = full_j / (power_w * step_s), state.home_charge * full_j / (HOVER_W * step_s)
     latest = trip + (state.charge - battery.reserve - state.home_charge) * per_charge
     worthwhile = (1 - state.charge) * per_charge > WORTHWHILE * (on_pad + 2 * trip)
-    sent = np.zeros(len(trip), bool)
+    load = state.result.n_served[: len(trip)]
+    early, sent = (load < IDLE * load.mean()) * EARLY_S / step_s, np.zeros(len(trip), bool)
     for station in set(state.home.tolist()):
         here = state.home == station
         turns = np.flatnonzero(here & (state.status == FLYING))
@@ -57,7 +60,7 @@ def due(state: State, power_w: float = HOVER_W) -> Bools:
         for pad, j in enumerate(turns[: battery.pads]):
             line = latest[turns[pad :: battery.pads]]  # those whose turn on this pad is to come
             land_by = (line - spacing * np.arange(len(line))).min()
-            sent[j] = worthwhile[j] and land_by < trip[j] + 1 and free[pad] < trip[j] + 1
+            sent[j] = worthwhile[j] and max(land_by - early[j], free[pad]) < trip[j] + 1
     return sent
 
 

@@ -14,7 +14,7 @@ from dbs_gym import Battery, City, Flight, Scenario, Sensing, Settings, State
 from dbs_gym.evaluation.scoring import score_episode, worst_minute
 from dbs_gym.planning.episode import fly_episode
 from dbs_gym.planning.planner import Planner
-from dbs_gym.planning.resizing import resized
+from dbs_gym.planning.resizing import resized, worthier
 from dbs_gym.planning.rota import only
 
 SHORT = {"n_users": 60, "n_drones": 4, "battery": Battery(capacity_wh=14, swap_s=30)}
@@ -24,7 +24,6 @@ class OverTheFirst(Planner):
     """A third party's planner, which knows nothing of batteries."""
 
     def plan(self, users, n_drones, scenario=None):
-        self.cold = getattr(self, "cold", 0) + 1
         return np.column_stack([users[:n_drones], np.full(n_drones, 60)])
 
     def replan(self, users, previous, scenario):
@@ -42,13 +41,12 @@ class OverTheFirst(Planner):
     ],
 )
 def test_with_the_rota_no_drone_queues_and_without_it_they_do(fields):
-    settings, planner = Settings("tracking", **SHORT | fields), OverTheFirst()
-    kept, naive = (list(fly_episode(one, 0, settings)) for one in (planner, OverTheFirst(rota=False)))
+    settings = Settings("tracking", **SHORT | fields)
+    kept, naive = (list(fly_episode(OverTheFirst(rota=on), 0, settings)) for on in (True, False))
     queued, unplanned = (sum(state.queue.sum() for state in states) for states in (kept, naive))
     # A plan may move a drone to another ground station, whose turns are taken.
     assert unplanned > 30 and queued <= (len(kept[0].queue) - 1) * unplanned / 5
     assert settings.n_drones <= kept[-1].swaps <= naive[-1].swaps + settings.n_drones
-    assert planner.cold == 1
 
 
 def test_too_few_pads_are_kept_busy_and_a_lone_drone_goes_on_after_its_swap():
@@ -82,6 +80,12 @@ def test_a_resized_plan_loses_its_idlest_place_and_gains_one_over_the_unserved()
     fewer = resized(plan, 2, users, Scenario())
     assert np.array_equal(fewer, plan[[0, 2]])
     assert State.of(users, resized(fewer, 3, users, Scenario())).result.satisfaction > 0.95
+    nudged = fewer * 1.0001
+    assert (
+        worthier(nudged, fewer, users, Scenario()) is nudged
+        and worthier(fewer, nudged, users, Scenario()) is fewer
+    )
+    assert worthier(plan[:2], fewer, users, Scenario()) is fewer
 
 
 def test_the_naive_names_have_neither_rota_nor_scout(checkout):
