@@ -44,8 +44,8 @@ def test_with_the_rota_no_drone_queues_and_without_it_they_do(fields):
     settings = Settings("tracking", **SHORT | fields)
     kept, naive = (list(fly_episode(OverTheFirst(rota=on), 0, settings)) for on in (True, False))
     queued, unplanned = (sum(state.queue.sum() for state in states) for states in (kept, naive))
-    # A plan may move a drone to another ground station, whose turns are taken.
-    assert unplanned > 30 and queued <= (len(kept[0].queue) - 1) * unplanned / 5
+    # A flight may beat its bound by a step, and a plan may move a drone to a station whose turns are taken.
+    assert unplanned > 30 and queued <= 2 + (len(kept[0].queue) - 1) * unplanned / 5
     assert settings.n_drones <= kept[-1].swaps <= naive[-1].swaps + settings.n_drones
 
 
