@@ -13,11 +13,11 @@ from dbs_gym.world.flight import space_of
 from dbs_gym.world.state import State
 
 N_CELLS = 400
-RADIUS = 0.5
+RADIUS = 0.47
 """Of a scout's disc, as a share of the side of the square that falls to one drone."""
 RECENT_S = 40.0
 """A new search leaves out the ground that was heard this lately."""
-PATIENCE_STEPS = 4.0
+PATIENCE_STEPS = 10.0
 """Added to the flight to each post, so that a near one does not always beat a better one."""
 CLIMB = 0.5
 """What a step of climbing adds to a flight. It is less than one, since a drone climbs on its way."""
