@@ -18,6 +18,7 @@ SETTLING_STEPS = 3
 ASTRAY = 4.0
 """A report that is so many σ from the memory replaces it."""
 FASTEST_M_S = 2.0
+"""No remembered user walks faster."""
 FORGET_S = 50.0
 
 N_GUESSES = 16
@@ -25,6 +26,7 @@ HEARD_SPREAD = 0.5
 """Of the guesses round a heard user, as a share of σ."""
 SILENT_SPREAD_M = 20.0
 SINR_DOUBT_DB = 0.2
+"""A guess whose SINR is this far from the measured one has a quarter of the weight."""
 _NO_SIGNAL_DB = -100.0
 _POINTS_AT_ONCE = 2**17
 
