@@ -99,7 +99,7 @@ def _draw_drones(axes: Axes, state: State, colours: list[str], trail: Sequence[F
         )
         axes.plot(x, y, "D", ms=5.5, mfc=colour, mec="black", zorder=6)
         if status[j] == "returning":
-            arrow = {"arrowstyle": "-|>", "color": STATUS_COLOURS["returning"], "lw": 1.6, "shrinkB": 6}
+            arrow = {"arrowstyle": "simple", "fc": STATUS_COLOURS["returning"], "lw": 0.7, "shrinkB": 6}
             axes.annotate(
                 "", state.scenario.ground_stations[state.home[j]], (x, y), arrowprops=arrow, zorder=4
             )
