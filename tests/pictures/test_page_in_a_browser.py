@@ -53,7 +53,7 @@ def opened(browser, path, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert not page.locator(".no-webgl:visible").count()
         yield page
-    assert faults == []
+    assert not faults, faults
 
 
 def point_at(page, figure, xy, words):
@@ -102,16 +102,19 @@ def test_an_episode_side_by_side(browser, tmp_path):
     animate([Eastward(), "hover"], tmp_path / "episode.html", 0, 32, settings)
     with opened(browser, tmp_path / "episode.html", DESKTOP) as page:
         figure = page.locator("#wide")
-        titles = figure.locator(".annotation-text")
+        titles = figure.locator(".annotation-text", has_text="served")
         assert titles.first.text_content().startswith(NAME) and titles.last.text_content().startswith("hover")
         assert titles.first.bounding_box()["y"] == titles.last.bounding_box()["y"]
         assert page.locator("#chart-0 .legendtext").first.text_content() == NAME
         assert page.locator("#solid .updatemenu-header").text_content() == NAME
 
-        rail = figure.locator(".slider-rail-touch-rect")
-        rail.click(position={"x": rail.bounding_box()["width"] - 2, "y": 10})
+        rail = figure.locator(".slider-rail-touch-rect").bounding_box()
+        page.mouse.move(rail["x"] + 10, rail["y"] + 10)
+        page.mouse.down()
+        page.mouse.move(rail["x"] + rail["width"], rail["y"] + 10, steps=4)
+        page.mouse.up()
         figure.locator(".slider-label", has_text="at 2:08 min").wait_for()
-        figure.locator(".textpoint", has_text="0 · 92%").first.wait_for()
+        figure.locator(".annotation-text", has_text="0 · 92%").first.wait_for()
         x, y = (float(cell) for cell in page.locator("td").all_text_contents()[1:3])
         assert "charge: 92%" in point_at(page, figure, (x, y), "drone 0")
         choose(figure, "seen")

@@ -44,8 +44,8 @@ def city_meshes(scenario: Scenario, top_m: float) -> list[Json]:
 
 
 def _in_storeys(heights_m: NDArray[np.floating]) -> NDArray[np.floating]:
-    """Neighbours of nearly one height then share their boxes."""
-    return np.maximum(np.round(heights_m / STOREY_M), heights_m > 0) * STOREY_M
+    """Neighbours of nearly one height then share their boxes. Rounding up would bury clear links."""
+    return np.maximum(np.floor(heights_m / STOREY_M), heights_m > 0) * STOREY_M
 
 
 def boxes(heights: NDArray[np.floating]) -> Floats:

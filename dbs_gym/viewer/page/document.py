@@ -27,10 +27,8 @@ MOST_3D_MOMENTS = 17
 
 # Plotly's default tools include one that uploads the figure.
 _CONFIG = {"displaylogo": False, "showSendToCloud": False, "displayModeBar": True, "scrollZoom": True}
-_TOOLS = {
-    "map": ["zoomIn2d", "zoomOut2d", "resetScale2d"],
-    "solid": ["pan3d", "tableRotation", "resetCameraDefault3d"],
-}
+_FLAT = ["zoomIn2d", "zoomOut2d", "resetScale2d"]
+_SOLID = ["pan3d", "tableRotation", "resetCameraDefault3d"]
 
 
 def sizes(state: State, crowd: Crowd | None) -> str:
@@ -56,8 +54,8 @@ def write_page(
     # A figure cannot rearrange its panels, so a phone gets a second one, with a panel in each row.
     arrangements = {"wide": MOST_COLUMNS, "narrow": 1} if len(last) > 1 else {"map": 1}
     maps = [
-        (name, *grid_shape(len(last), columns), _div(flat_map(moments, traces, columns), name, _TOOLS["map"]))
-        for name, columns in arrangements.items()
+        (name, *grid_shape(len(last), across), _div(flat_map(moments, frame, traces, across), name, _FLAT))
+        for name, across in arrangements.items()
     ]
     solid = solid_map([*moments[:-1:stride], last], frame, detail.users)
     width_m, length_m = np.ptp(roomy_view(state), axis=0)
@@ -70,7 +68,7 @@ def write_page(
         doubts=doubts,
         maps=maps,
         aspect=round(length_m / width_m, 2),
-        solid=_div(solid, "solid", _TOOLS["solid"]),
+        solid=_div(solid, "solid", _SOLID),
         charts={name: _div(chart, f"chart-{n}", []) for n, (name, chart) in enumerate(charts.items())},
         policies=[_summary(panel, frame) for panel in last],
         city=state.scenario.city,

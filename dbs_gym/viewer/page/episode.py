@@ -20,7 +20,7 @@ MOST_INTERVALS = 128
 MAP_BYTES = 6_000_000
 """What the moments of one 2D figure may take."""
 
-_USER_BYTES, _DRONE_BYTES, _PANEL_BYTES = 32, 900, 2_500
+_USER_BYTES, _DRONE_BYTES, _PANEL_BYTES = 32, 1_300, 2_500
 
 
 def write_episode(

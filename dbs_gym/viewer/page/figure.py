@@ -13,8 +13,8 @@ Moments = Sequence[Sequence[Panel]]
 RATE_COLOURS = [[0, "#C9D92B"], [0.3, "#35B779"], [0.65, "#2C728E"], [1, "#3B1A70"]]
 BUTTONS_PX, SLIDER_PX = 62, 66
 
-_FRAME_MS = 250
-_JUMP = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
+# Each move waits its turn. Plotly reports an animation that is cut short as an error.
+_JUMP = {"mode": "afterall", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
 
 
 def base_layout() -> Json:
@@ -97,15 +97,9 @@ def over_time(moments: Moments, figures: Sequence[Json], layout: Json, above_px:
         {"label": clock(panels[0].state), "method": "animate", "args": [[frame["name"]], _JUMP]}
         for panels, frame in zip(moments, frames, strict=True)
     ]
-    play = _JUMP | {"fromcurrent": True, "frame": {"duration": _FRAME_MS, "redraw": True}}
-    toggle = {"label": "play", "method": "animate", "args": [None, play], "args2": [[None], _JUMP]}
     slider = {
-        "steps": steps, "x": 0, "y": 1, "yanchor": "bottom", "pad": {"l": 62, "r": 10, "b": above_px},
+        "steps": steps, "x": 0, "y": 1, "yanchor": "bottom", "pad": {"l": 6, "r": 10, "b": above_px},
         "currentvalue": {"prefix": "at ", "suffix": " min", "offset": 4},
         "ticklen": 0, "minorticklen": 0, "tickwidth": 0, "font": {"size": 10}, "transition": {"duration": 0},
     }  # fmt: skip
-    menus = [*layout.get("updatemenus", ()), menu([toggle], above_px + 12) | {"active": -1}]
-    return figure | {
-        "frames": frames,
-        "layout": figure["layout"] | {"sliders": [slider], "updatemenus": menus},
-    }
+    return figure | {"frames": frames, "layout": figure["layout"] | {"sliders": [slider]}}

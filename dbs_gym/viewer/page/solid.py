@@ -73,6 +73,7 @@ def _scene(low: np.ndarray, high: np.ndarray, top_m: float) -> Json:
         f"{axis}axis": look | {"range": [start, end], "title": {"text": f"{title}, m", "font": {"size": 11}}}
         for axis, title, start, end in zip("xyz", ("east", "north", "altitude"), low, high, strict=True)
     }
+    axes["zaxis"]["nticks"] = 3
     return axes | {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", sides, strict=True)),

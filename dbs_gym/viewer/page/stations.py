@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.base.frame import Frame
 from dbs_gym.physics.formulas import coverage_radius_m
 from dbs_gym.physics.site import masts
@@ -17,6 +18,8 @@ _CIRCLES = {"disc": ("disc's edge", "solid"), "beam": ("half-power edge", "dot")
 _RING = np.exp(2j * np.pi * np.linspace(0, 1, 41)).view(float).reshape(-1, 2)
 _FLYING, _RETURNING = "#D7191C", STATUS_COLOURS["returning"]
 _HALO = "1px 1px 1px white, -1px -1px 1px white, 1px -1px 1px white, -1px 1px 1px white"
+_FONT = {"color": "black", "size": 12, "weight": "bold", "shadow": _HALO}
+_BLANK = "&nbsp;" * 4
 
 
 def station_rows(state: State, frame: Frame) -> list[dict[str, str]]:
@@ -50,7 +53,7 @@ def line_traces(panel: Panel, dimensions: int) -> Iterator[Json]:
     state = panel.state
     linked, flying = state.drones[state.result.linked], state.drones[airborne(state)]
 
-    def lines(name: str, corners: np.ndarray, colour: str, width: float, dash: str = "solid") -> Json:
+    def lines(name: str, corners: Floats, colour: str, width: float, dash: str = "solid") -> Json:
         style = {"color": colour, "width": width * (dimensions - 1), "dash": dash}
         return paths(corners[..., :dimensions]) | {
             "name": name, "mode": "lines", "line": style, "hoverinfo": "skip",
@@ -68,41 +71,52 @@ def line_traces(panel: Panel, dimensions: int) -> Iterator[Json]:
 
 
 def station_traces(state: State, frame: Frame, dimensions: int) -> Iterator[Json]:
-    """A drone that has landed is counted in its station's label, and listed when that is pointed at."""
-    k, flying, status = len(state.drones), airborne(state), np.array(statuses(state), str)
-    notes = [_note(row) for row in station_rows(state, frame)]
-    charges = [""] * k if state.charge is None else [f" · {charge:.0%}" for charge in state.charge]
-    labels = [f"{j}{charges[j]}" for j in range(k)]
-    for j in np.flatnonzero(~flying):
-        notes[k + state.home[j]] += f"<br>drone {labels[j]} · {status[j]}"
-    labels += [", ".join(on_the_ground(state, g)) for g in range(len(notes) - k)]
+    """In 2D the marks have no words: those are the `station_tags`."""
+    k, status, linked = len(state.drones), np.array(statuses(state), str), state.result.linked
     places = np.vstack([state.drones, masts(state.scenario)])[:, :dimensions]
+    words = _words(state, frame) if dimensions == 3 else None
 
-    def marks(name: str, which: np.ndarray, symbol: str, colour: str, side: str = "top") -> Json:
-        outline = {"color": "black", "width": 1.2}
-        return points(places[which]) | {
-            "name": name,
-            "mode": "markers+text",
-            "text": [labels[s] for s in which] or [""],
-            "textposition": f"{side} center",
-            "textfont": {"color": "black", "size": 12, "weight": "bold", "shadow": _HALO},
-            "hovertext": [notes[s] for s in which] or [""],
-            "hoverinfo": "text",
-            "marker": {
-                "symbol": symbol,
-                "size": 11 if dimensions == 2 else 4.5,
-                "color": colour,
-                "line": outline,
-            },
-        }
+    def marks(name: str, which: Ints, symbol: str, colour: str) -> Json:
+        marker = {"symbol": symbol, "size": 11, "color": colour, "line": {"color": "black", "width": 1.2}}
+        trace = points(places[which]) | {"name": name}
+        if words is None:
+            return trace | {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
+        labels, notes = ([texts[s] for s in which] or [""] for texts in words)
+        return trace | {
+            "mode": "markers+text", "marker": marker | {"size": 4.5}, "text": labels, "textfont": _FONT,
+            "hovertext": notes, "hoverinfo": "text",
+        }  # fmt: skip
 
-    mast = "triangle-up" if dimensions == 2 else "square"
-    yield marks("GBS", np.arange(k, len(notes)), mast, "white", "bottom")
-    at_work, linked = status == "flying", state.result.linked
-    yield marks("drone", np.flatnonzero(at_work & linked), "diamond", _FLYING)
-    yield marks("unlinked", np.flatnonzero(at_work & ~linked), "diamond", UNLINKED)
+    yield marks("GBS", np.arange(k, len(places)), "triangle-up" if dimensions == 2 else "square", "white")
+    yield marks("drone", np.flatnonzero((status == "flying") & linked), "diamond", _FLYING)
+    yield marks("unlinked", np.flatnonzero((status == "flying") & ~linked), "diamond", UNLINKED)
     if state.status is not None:
         yield marks("returning", np.flatnonzero(status == "returning"), "diamond", _RETURNING)
+
+
+def station_tags(state: State, frame: Frame) -> list[Json]:
+    """An annotation on each station's mark. In a dense crowd, a trace would lose the pointer to a user."""
+    places, shown = np.vstack([state.drones[:, :2], state.scenario.ground_stations]), airborne(state)
+    tags = []
+    for s, (label, note) in enumerate(zip(*_words(state, frame), strict=True)):
+        drone = s < len(shown)
+        # The box reaches over the mark, from a label above a drone or below a ground station.
+        tags.append({
+            "x": places[s, 0], "y": places[s, 1], "hovertext": note, "visible": not drone or bool(shown[s]),
+            "text": f"{label}<br>{_BLANK}" if drone else f"{_BLANK}<br>{label}", "font": _FONT,
+            "yanchor": "bottom" if drone else "top", "yshift": -9 if drone else 9, "showarrow": False,
+        })  # fmt: skip
+    return tags
+
+
+def _words(state: State, frame: Frame) -> tuple[list[str], list[str]]:
+    """Each station's label, and its figures. A drone that has landed is in its ground station's."""
+    k, status = len(state.drones), statuses(state)
+    notes = [_note(row) for row in station_rows(state, frame)]
+    labels = [f"{j}" if state.charge is None else f"{j} · {state.charge[j]:.0%}" for j in range(k)]
+    for j in np.flatnonzero(~airborne(state)):
+        notes[k + state.home[j]] += f"<br>drone {labels[j]} · {status[j]}"
+    return labels + ["<br>".join(on_the_ground(state, g)) for g in range(len(notes) - k)], notes
 
 
 def _note(row: dict[str, str]) -> str:

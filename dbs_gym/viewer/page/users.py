@@ -15,9 +15,9 @@ from dbs_gym.world.state import State
 _SINR = "<br>SINR %{customdata[1]:.1f} dB"
 # Each reason's name in the legend, its mark, and its words when it is pointed at.
 _MARKS = {
-    "not heard": ("circle-open", UNHEARD, "not covered, and the fleet does not know of this user"),
-    "not covered": ("x-thin", UNSERVED, "not covered by any linked drone or ground station"),
-    "interference": ("cross-thin", PALETTE[5], f"too much interference, or too weak a signal{_SINR}"),
+    "not heard": ("circle-open", UNHEARD, "not covered,<br>and unknown to the fleet"),
+    "not covered": ("x-thin", UNSERVED, "not covered<br>by a drone or a ground station"),
+    "interference": ("cross-thin", PALETTE[5], f"too much interference,<br>or too weak a signal{_SINR}"),
     "station full": ("square-open", "#C2188B", f"station full{_SINR}"),
 }
 
@@ -35,23 +35,11 @@ def unserved(panel: Panel) -> dict[str, Bools]:
 
 
 def user_traces(panel: Panel, most: int, dimensions: int) -> Iterator[Json]:
-    """A trace's `meta` tells the layers what it is."""
+    """A trace's `meta` tells the layers what it is. The served come last, so that they are on top."""
     state, k = panel.state, len(panel.state.drones)
     shown, serving = shown_users(state, most), state.result.serving
     size = float(np.clip(6.5 * (500 / min(len(state.users), most)) ** 0.25, 2.5, 9)) / (dimensions - 1)
 
-    for station, symbol, first, served in (
-        ("drone", "circle", 0, (serving >= 0) & (serving < k)),
-        ("GBS", "square", k, serving >= k),
-    ):
-        who = shown[served[shown]]
-        rates = packed(at_least_one(state.result.rate[who] / 1e6))
-        words = f"%{{marker.color:.1f}} Mbit/s from {station} %{{customdata[2]}}{_SINR}"
-        yield _dots(state, who, dimensions, words, serving[who] - first) | {
-            "meta": "served",
-            "showlegend": False,
-            "marker": {"symbol": symbol, "size": size, "color": rates, "coloraxis": "coloraxis"},
-        }
     for name, left in unserved(panel).items():
         symbol, colour, words = _MARKS[name]
         marker = {
@@ -67,8 +55,20 @@ def user_traces(panel: Panel, most: int, dimensions: int) -> Iterator[Json]:
             "name": name,
             "marker": marker,
         }
+    for station, symbol, first, served in (
+        ("drone", "circle", 0, (serving >= 0) & (serving < k)),
+        ("GBS", "square", k, serving >= k),
+    ):
+        who = shown[served[shown]]
+        rates = packed(at_least_one(state.result.rate[who] / 1e6))
+        words = f"%{{marker.color:.1f}} Mbit/s from {station} %{{customdata[2]}}{_SINR}"
+        yield _dots(state, who, dimensions, words, serving[who] - first) | {
+            "meta": "served",
+            "showlegend": False,
+            "marker": {"symbol": symbol, "size": size, "color": rates, "coloraxis": "coloraxis"},
+        }
     if panel.seen:
-        words = "where the fleet believes this user to be"
+        words = "where the fleet believes<br>this user to be"
         yield _dots(panel.seen, shown[panel.seen.present[shown]], dimensions, words) | {
             "meta": "seen",
             "name": "known position",
@@ -83,5 +83,5 @@ def _dots(state: State, who: Ints, dimensions: int, words: str, *more: Ints) -> 
     return points(places) | {
         "mode": "markers",
         "customdata": packed(at_least_one(figures)),
-        "hovertemplate": f"<b>user %{{customdata[0]:d}}</b><br>{words.replace(', ', ',<br>')}<extra></extra>",
+        "hovertemplate": f"<b>user %{{customdata[0]:d}}</b><br>{words}<extra></extra>",
     }
