@@ -83,10 +83,8 @@ def step_home(space: Any, ways: Ways, home: int, via: int, x: float, y: float, z
         to_x, to_y = centre(ways.tree, via)
         distance_m = math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
         level_m = min(_top_floor_m(space, x, y, to_x, to_y, 0.0), ways.top_m)
-        lowest_m, highest_m = (
-            z,
-            ways.top_m,
-        )  # whole steps up and none down, or a way's legs would each add one
+        # It climbs in whole steps and stays up, or each leg could add a step.
+        lowest_m, highest_m = min(z, ways.top_m), ways.top_m
     if distance_m > ways.ground_m:
         to_x, to_y = x + (to_x - x) * ways.ground_m / distance_m, y + (to_y - y) * ways.ground_m / distance_m
     if z >= level_m:

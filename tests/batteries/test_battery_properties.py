@@ -1,5 +1,6 @@
 """What must hold of batteries under any actions, in any site and with any settings."""
 
+import itertools
 import re
 
 import gymnasium as gym
@@ -124,8 +125,10 @@ class Pads:
         assert (after.status[before.status == RETURNING] != FLYING).all()
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("site", SITES)
+HIGH_ON_A_DETOUR = [("zones", 27), ("maze", 54), ("maze", 58)]
+
+
+@pytest.mark.parametrize(("site", "seed"), [*itertools.product(SITES, range(4)), *HIGH_ON_A_DETOUR])
 def test_the_rules_hold_under_random_actions(site, seed):
     env = gym.make("DBSEndurance-v0", settings=drawn_settings(site, seed)).unwrapped
     env.reset(seed=seed)
