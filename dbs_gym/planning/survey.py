@@ -32,7 +32,7 @@ class Survey:
     def __init__(self, seen: State) -> None:
         scenario, stations = seen.scenario, seen.scenario.ground_stations
         range_m = backhaul_range_m(scenario.backhaul_bandwidth_hz, scenario)
-        reach_m = range_m * np.hypot(1, coverage_radius_m(1.0, scenario))
+        reach_m = float(range_m * np.hypot(1, coverage_radius_m(1.0, scenario)))
         low = np.maximum(stations.min(axis=0) - reach_m, 0)
         size = np.clip(stations.max(axis=0) + reach_m - low, 0, scenario.area - low).clip(min=1e-6)
         radius_m = min(RADIUS * math.sqrt(size.prod() / len(seen.drones)), reach_m / 2)
@@ -47,7 +47,7 @@ class Survey:
     @property
     def unheard(self) -> float:
         """Of the ground that can be heard, the share that this search has not."""
-        return np.count_nonzero(self._wanted) / max(np.count_nonzero(self._audible), 1)
+        return int(self._wanted.sum()) / max(int(self._audible.sum()), 1)
 
     def begin(self) -> None:
         """Start a search."""

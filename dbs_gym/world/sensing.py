@@ -82,7 +82,7 @@ class Sensors(Omniscient):
         _recount(totals, sinr_db, known, real.n_served, real.rate, real.sinr_db)
         freeze(users, known, totals, sinr_db)
         # Whoever is served is heard, so the rates and the stations' figures hold nothing of the unknown.
-        figures = vars(real) | {"satisfaction": totals[0], "utility": totals[1], "sinr_db": sinr_db}
+        figures: Any = vars(real) | {"satisfaction": totals[0], "utility": totals[1], "sinr_db": sinr_db}
         return changed(truth, users=users, present=known, result=Result(**figures), sensing=self.sensing)
 
 
