@@ -1,6 +1,7 @@
 """What a city costs `place`: its time over the time without one, and its memory on a large site."""
 
 import time
+import warnings
 
 import numpy as np
 from memory import peak_mb
@@ -28,10 +29,11 @@ def pair_s(kind: str, side_m: float, n_users: int, n_drones: int, seed: int) -> 
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".* beyond the reach")  # one mast is too few for the large site
     pair_s("urban", 100, 20, 2, 0)  # compiles, or loads the kernels
     for kind in ("urban", "dense_urban", "high_rise"):
         towns_s, flats_s = np.transpose([pair_s(kind, 600, 500, 10, seed) for seed in SEEDS])
         town_s, ratio = np.median(towns_s), np.median(towns_s / flats_s)
         print(f"500 users, 10 drones, 600 m of {kind}: {town_s:.1f} s, {ratio:.1f} times that without a city")
     town_s, flat_s = pair_s("dense_urban", 2000, 5000, 30, 0)
-    print(f"5,000 users, 30 drones, 2 km: {town_s:.0f} s ({flat_s:.0f} s without), peak {peak_mb():.0f} MB")
+    print(f"5,000 users, 30 drones, 2 km: {town_s:.0f} s ({flat_s:.1f} s without), peak {peak_mb():.0f} MB")

@@ -27,7 +27,10 @@ from dbs_gym.viewer.page import PAGE_SUFFIX
 @click.option("--target", type=float, help="The share of users to serve.  [default: the scenario's, 0.4]")
 @click.option("--policy", default="search", show_default=True, help=POLICY_HELP)
 @site_options
-@click.option("--at", metavar="TIME", help="The moment of a file of tracks.  [default: the busiest]")
+@click.option(
+    "--at", metavar="TIME",
+    help="The moment of a file of tracks; --columns X,Y takes all its fixes instead.  [default: the busiest]",
+)  # fmt: skip
 @upkeep_options
 @seed_option
 @json_option
