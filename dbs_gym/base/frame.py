@@ -1,5 +1,7 @@
 """The map between a file's own coordinates and the local metres in which everything is computed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -130,7 +132,23 @@ def wrapped(degrees: Floats) -> Floats:
     return degrees - 360 * np.round(degrees / 360)
 
 
+@contextmanager
+def _offline() -> Iterator[None]:
+    """PROJ fetches no datum grid here, whatever PROJ_NETWORK says. All transformers are made and used so."""
+    from pyproj import network
+
+    if not network.is_network_enabled():
+        yield
+        return
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(True)
+
+
 @lru_cache(maxsize=32)
+@_offline()
 def _transformer(crs: str) -> "Transformer":
     from pyproj import Transformer
 
@@ -138,12 +156,14 @@ def _transformer(crs: str) -> "Transformer":
 
 
 @lru_cache(maxsize=32)
+@_offline()
 def _plane_through(lon: float, lat: float) -> "Transformer":
     from pyproj import Transformer
 
     return Transformer.from_pipeline(f"+proj=tmerc +lon_0={lon:.12f} +lat_0={lat:.12f} +ellps=WGS84")
 
 
+@_offline()
 def _transform(transformer: "Transformer", points: Floats, direction: str = "FORWARD") -> Floats:
     x, y = points.reshape(-1, 2).T
     if len(x) == 1:  # pyproj would convert an array of one to a scalar, which NumPy deprecates

@@ -12,6 +12,8 @@ MAX_BATCH_ENTRIES = 100_000_000
 """Layouts × (users + drones) in one batch. A user takes 20 bytes of results."""
 MAX_OBSERVATION_BYTES = 1_000_000_000
 """Of one batch. Its space holds two bounds of that size, and two masks."""
+MAX_BATCH_BYTES = 4_000_000_000
+"""Of all else that a batch of envs keeps, such as its walkers' routes and its cities."""
 
 
 def check_size(n_users: int, n_drones: int, n_layouts: int = 1, n_gbs: int = 1) -> None:

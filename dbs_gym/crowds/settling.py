@@ -1,6 +1,7 @@
 """Bringing a crowd that was given into a city: into its frame, and out of its buildings."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -76,6 +77,8 @@ def _in_frame(crowd: Crowd, city: City, area: Pair) -> Settled:
     frame, tracks = _shared_frame(crowd, city, area), crowd.tracks
 
     def carried(points: Floats) -> Floats:
+        if frame.crs != crowd.frame.crs:
+            return frame.to_local(crowd.frame.to_file(points))
         if frame.centre == crowd.frame.centre:
             return points + np.subtract(crowd.frame.origin, frame.origin)
         return replace(DEGREES, origin=frame.origin, centre=frame.centre).to_local(
@@ -102,14 +105,27 @@ def _shared_frame(crowd: Crowd, city: City, area: Pair) -> Frame:
         return own
 
     fits = _inside(crowd.fixes + own.origin, area).all()
+    frame = replace(own, origin=(0.0, 0.0))
     if theirs is not None and fits:
         guess = "has no place on Earth, so its x and y are taken as the city's metres; if not, give --crs"
+    elif theirs is not None and _lies_on_map(crowd, theirs, area):
+        frame = theirs
+        guess = "lies on the map, so its x and y are taken to be in the map's system; if not, give --crs"
     elif theirs is None and not fits and _inside(crowd.users, area).all():
+        frame = own
         guess = "lies outside the city's area, so it is shifted until its bounding box starts at (0, 0)"
     else:
-        return replace(own, origin=(0.0, 0.0))
+        return frame
     warnings.warn(f"{crowd.name} {guess}", DBSWarning, 4)
-    return replace(own, origin=(0.0, 0.0)) if fits else own
+    return frame
+
+
+def _lies_on_map(crowd: Crowd, frame: Frame, area: Pair) -> bool:
+    """Whether any of a plain crowd's numbers are in the city, read as the map's projected coordinates."""
+    with suppress(InputError):
+        numbers = crowd.frame.to_file(crowd.users)
+        return not frame.geographic and bool(_inside(frame.to_local(numbers), area).any())
+    return False
 
 
 def _check_overlap(crowd: Crowd, city: City, area: Pair) -> None:

@@ -27,7 +27,7 @@ def fly_world(policy: Policy, seed: int, settings: Settings) -> Iterator[World]:
     # With the env's own seed, a policy would draw the very numbers that made the crowd.
     policy.reset(int(np.random.default_rng([seed, _POLICY_STREAM]).integers(2**31)))
     yield world
-    scenario = _twin(world.state.at(0).scenario)
+    scenario = twin(world.state.at(0).scenario)
     for _ in range(world.task.n_steps):
         action = policy.act(changed(world.seen.at(0), scenario=scenario))
         world.step(world.checked(action, world.n_drones)[None])
@@ -39,6 +39,6 @@ def last_state(policy: Policy, seed: int, settings: Settings) -> State:
     return deque(fly_episode(policy, seed, settings), maxlen=1)[0]
 
 
-def _twin(scenario: Scenario) -> Scenario:
-    """An equal scenario, whose city has grids of its own."""
+def twin(scenario: Scenario) -> Scenario:
+    """An equal scenario for a policy, whose city has grids of its own."""
     return scenario.replace(city=dataclasses.replace(scenario.city)) if scenario.city else scenario

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, positions, read_only
+from dbs_gym.base.checks import Floats, floats, positions, read_only
 from dbs_gym.errors import InfeasibleError, InputError
 from dbs_gym.physics.batch import evaluate_checked
 from dbs_gym.physics.result import Result, map_result
@@ -25,6 +25,9 @@ def checked_plan(drones: ArrayLike, count: int | None) -> Floats:
 
 def planned_result(users: Floats, drones: Floats, scenario: Scenario) -> Result:
     """`evaluate` as planners use it: on checked positions, and without fading."""
+    users, drones = floats("users", users), floats("drones", drones)  # the kernel trusts types and shapes
+    if users.shape[1:] != (2,) or drones.shape[1:] != (3,) or not len(users):
+        raise InputError(f"users must be (N, 2) and drones (k, 3), not {users.shape} and {drones.shape}")
     everyone = read_only(np.ones((1, len(users)), bool))
     result = evaluate_checked(read_only(users[None]), everyone, read_only(drones[None]), scenario)
     return map_result(lambda figure: figure[0], result)

@@ -11,7 +11,7 @@ from dbs_gym.base.storage import PathLike
 from dbs_gym.crowds.crowd import Crowd
 from dbs_gym.crowds.source import situate
 from dbs_gym.errors import DBSWarning
-from dbs_gym.planning.episode import last_state
+from dbs_gym.planning.episode import last_state, twin
 from dbs_gym.planning.fleet_size import NO_DRONES, bisect_fleet, checked_plan
 from dbs_gym.planning.plan import Plan
 from dbs_gym.planning.policy import Policy, PolicyLike, blaming, load_policy, policy_name
@@ -69,9 +69,10 @@ def layout_by(policy: Policy, users: Floats, count: int | None, scenario: Scenar
     if count == 0:
         return NO_DRONES
     if count is None:
-        return _flyable(policy.plan_fewest(users.copy(), scenario), None, scenario)  # type: ignore[attr-defined]
+        fewest = policy.plan_fewest(users.copy(), twin(scenario))  # type: ignore[attr-defined]
+        return _flyable(fewest, None, scenario)
     if hasattr(policy, "plan"):
-        return _flyable(policy.plan(users.copy(), count, scenario), count, scenario)
+        return _flyable(policy.plan(users.copy(), count, twin(scenario)), count, scenario)
     return last_state(policy, seed, Settings(crowd=users, n_drones=count, scenario=scenario)).drones
 
 

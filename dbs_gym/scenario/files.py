@@ -45,6 +45,12 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     """The fields that a file names, not yet checked."""
     fields = tomllib.loads(_decode(Path(path).read_bytes()))
     check_version("it", fields.pop("version", FORMAT_VERSION), FORMAT_VERSION)
+    if "channel" in fields:
+        raise InputError("a channel is a function, which a file cannot hold; use Scenario(channel=function)")
+    if isinstance(fields.get("city"), str):
+        raise InputError(
+            "city cannot name a map; give it as --buildings FILE, or Scenario(city=City.read(...))"
+        )
     if "city" in fields:
         fields["city"] = city_from_table(fields["city"])
     return fields

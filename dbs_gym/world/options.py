@@ -9,6 +9,7 @@ import numpy as np
 from dbs_gym.base.checks import Floats, positions, user_positions
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.scenario import check_inside
+from dbs_gym.world.footprint import check_footprint
 from dbs_gym.world.observations import space_for
 from dbs_gym.world.settings import Settings, source_of
 
@@ -22,6 +23,7 @@ def given(options: Mapping[str, Any], settings: Settings, size: int) -> tuple[Fl
         if source_of(settings).tracks:
             raise InputError("the option 'users' cannot be used with a crowd that is replayed from tracks")
         users = _for_each_env("users", user_positions(users, batched=True), settings, size)
+        check_footprint(settings, users.shape[1], size)
         if space_for(settings, users.shape[1], size) != space_for(settings, settings.n_users, size):
             raise InputError(f"this observation needs {settings.n_users} users, not {users.shape[1]}")
     if drones is not None:

@@ -4,7 +4,9 @@ import dataclasses
 import hashlib
 import os
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from dbs_gym.base.limits import check_size
 from dbs_gym.cities.city import city_digest
@@ -44,7 +46,7 @@ _PARTS = {"flight": Flight, "sensing": Sensing, "battery": Battery}
 """Each may be given as a mapping of its fields too. One whose default is None may be None."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Settings:
     """All that makes an env what it is. The envs, `compare` and `train` take it, or its fields as keywords.
 
@@ -79,8 +81,9 @@ class Settings:
     cities: Any = BY_TASK
     sensing: Sensing | None = BY_TASK
     battery: Battery | None = BY_TASK
-    _given: dict[str, Any] = dataclasses.field(init=False, repr=False)
-    _source: Source = dataclasses.field(init=False, repr=False)
+    if TYPE_CHECKING:  # not fields, which `dataclasses.asdict` would list
+        _given: dict[str, Any] = dataclasses.field(init=False)
+        _source: Source = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not BY_TASK}
@@ -88,7 +91,7 @@ class Settings:
         values = _DEFAULTS | dict(task.defaults) | given | {"task": name}
         named_observation(values["observation"])
         values["reward"] = checked_reward(values["reward"])
-        if values["start"] not in tuple(STARTS):
+        if not isinstance(values["start"], str) or values["start"] not in STARTS:
             raise unknown("start", values["start"], STARTS)
         values |= {name: checked_part(name, values[name]) for name in _PARTS}
         values["cities"] = checked_kinds(values["cities"])
@@ -96,6 +99,9 @@ class Settings:
         source = _open(task, values["crowd"], values["n_users"], values["scenario"])
         if isinstance(values["crowd"], str | os.PathLike) and source.crowd:
             given["crowd"] = source.crowd  # read once, and here: workers may not see the file
+        elif isinstance(values["crowd"], np.ndarray):
+            given["crowd"] = values["crowd"].copy()  # the caller may go on to change theirs
+        given |= {name: values[name] for name in given.keys() & {"reward", "cities", *_PARTS}}
         if source.scenario.city:
             values["cities"] = None
         scenario = template_for(source.scenario) if values["cities"] else source.scenario
@@ -105,6 +111,9 @@ class Settings:
             check_battery(values["battery"], values["flight"], scenario, values["cities"] or ())
         values |= {"crowd": source.crowd or values["crowd"], "n_users": source.n_users, "n_drones": n_drones}
         vars(self).update(values, scenario=scenario, _given=given, _source=source)
+
+    def __hash__(self) -> int:
+        return hash((self.task, self.n_users, self.n_drones))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed. Those that were never given follow a new task or crowd."""

@@ -14,6 +14,7 @@ from dbs_gym.errors import InputError
 from dbs_gym.physics.batch import NO_FADING, NOT_ASKED, evaluate_checked
 from dbs_gym.physics.site import Scenarios
 from dbs_gym.world.flight import checked_actions, fly
+from dbs_gym.world.footprint import check_footprint
 from dbs_gym.world.observations import OBSERVATIONS, space_for
 from dbs_gym.world.options import given
 from dbs_gym.world.power import Batteries, Tireless
@@ -32,6 +33,7 @@ class World:
         self.settings, self.task, self.source = settings, task_of(settings), source_of(settings)
         self.scenario, self.n_drones = settings.scenario, settings.n_drones
         self.observation_space = space_for(settings, settings.n_users, self.size)
+        check_footprint(settings, settings.n_users, self.size)
         n_gbs = len(self.scenario.ground_stations)
         self.power = (
             Batteries(settings.battery, settings.flight, self.size, self.n_drones, n_gbs)
@@ -76,7 +78,8 @@ class World:
                 self.state.step.copy(),
                 self.state.energy_j.copy(),
             )
-            self._check_count(n_users if envs else self.crowds.n_users)
+            if envs:
+                self._check_count(n_users)
         self.rngs = list(rngs)
         self._restart(envs, fleets, steps, energy_j, users, drones)
         self._settle(fleets, steps, energy_j, redraw=envs)
@@ -86,8 +89,6 @@ class World:
         restarting = [] if restart is None else np.flatnonzero(restart).tolist()
         if len(restarting) == self.size:
             return self.reset(self.rngs, {})
-        if restarting:
-            self._check_count(self.settings.n_users)
         now = self.state
         drones, spent_j = fly(now.flight, now.drones, actions, self._scenarios)
         self.power.advance(now.drones, actions, drones, spent_j, self._scenarios)
@@ -199,8 +200,10 @@ class World:
         )  # fmt: skip
 
     def _check_count(self, n_users: int) -> None:
-        if n_users != self.crowds.n_users:
+        """After a partial reset the envs end at different steps, and each starts again with `n_users`."""
+        if not n_users == self.crowds.n_users == self.settings.n_users:
             raise InputError(
                 f"the envs of a batch have one number of users, so a partial reset must keep the "
-                f"{self.crowds.n_users} users, not have {n_users}; reset all envs together"
+                f"{self.settings.n_users} users of n_users, in the old episodes ({self.crowds.n_users}) "
+                f"and in the new ({n_users}); reset all envs together"
             )

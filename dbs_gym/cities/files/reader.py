@@ -48,13 +48,9 @@ def read_city(path: PathLike, no_fly: PathLike | None, request: Request) -> City
 
 @contextmanager
 def _opened(path: PathLike) -> Iterator[list[Path]]:
-    """Errors in the block name the file, and PROJ fetches no datum grid there, whatever it is set to do."""
-    from pyproj import network
-
+    """Errors in the block name the file."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a map must be a file's path, not a {type(path).__name__}; arrays go to City(...)")
-    was_online = network.is_network_enabled()
-    network.set_network_enabled(False)
     try:
         with local_files(path) as files:
             yield files
@@ -62,5 +58,3 @@ def _opened(path: PathLike) -> Iterator[list[Path]]:
         raise type(error)(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-    finally:
-        network.set_network_enabled(was_online)
