@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from agents.training import launch
-from dbs_gym.cli import options
-from dbs_gym.evaluation.jobs import open_executor
+from dbs_gym.toolkit.commands import env_options, executor_options, resume_options, settings_of
+from dbs_gym.toolkit.jobs import open_executor
 
 
 @click.command()
@@ -14,17 +14,17 @@ from dbs_gym.evaluation.jobs import open_executor
     "--output", required=True, metavar="DIR", help="For the model, its checkpoint and TensorBoard's logs."
 )
 @click.option("--minutes", type=float, help="The budget in time.  [default: 5]")
-@click.option("--steps", type=options.POSITIVE, help="The budget in drone-steps, which repeats exactly.")
+@click.option("--steps", type=click.IntRange(min=1), help="The budget in drone-steps, which repeats exactly.")
 @click.option(
-    "--seed", "seeds", type=options.SEED, multiple=True, default=(0,), show_default=True,
+    "--seed", "seeds", type=click.IntRange(0, 2**32 - 1), multiple=True, default=(0,), show_default=True,
     help="Repeat it to train several agents, in DIR/seed-N.",
 )  # fmt: skip
 @click.option(
     "--varied", is_flag=True, help="Also train on other sizes, places and shapes, standing and moving."
 )
-@options.env_options
-@options.executor_options
-@options.resume_options
+@env_options
+@executor_options
+@resume_options
 def train(
     output: str,
     minutes: float | None,
@@ -38,7 +38,7 @@ def train(
     **env: Any,
 ) -> None:
     """Train an agent: it imitates search, and then PPO improves it."""
-    settings = options.settings_of(**env)
+    settings = settings_of(**env)
     with open_executor(jobs, scheduler) as executor:
         folders = launch.train(
             output, minutes=minutes, steps=steps, seed=seeds, varied=varied, resume=resume,

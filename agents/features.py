@@ -9,17 +9,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.arrays import FAIR_RATE_BPS, ONE, ZERO, Bools, Floats, Ints, Pair, Singles, f32
 from agents.shares import balanced_shares
 from agents.worth import Market, new_market, open_market, worth_of_users
-from dbs_gym.base.checks import Bools, Floats, Ints, read_only
-from dbs_gym.base.compiled import kernel, routine, scalar
-from dbs_gym.physics.layout import FAIR_RATE_BPS, load_layout, serve
-from dbs_gym.physics.radio import Radio
-from dbs_gym.physics.site import Scenarios, Site, over_sites
-from dbs_gym.physics.vector_math import ONE, ZERO, atan, f32, larger, log2, smaller
-from dbs_gym.physics.workspace import NOWHERE_M, Singles, Workspace, aligned_rows, new_workspace
-from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.world.state import State, scenarios_of
+from dbs_gym import Scenario, State
+from dbs_gym.toolkit.kernels import (
+    Site,
+    Workspace,
+    aligned_rows,
+    atan,
+    kernel,
+    larger,
+    load_layout,
+    log2,
+    new_workspace,
+    over_layouts,
+    read_only,
+    routine,
+    scalar,
+    serve,
+    smaller,
+)
 
 SECTORS = 8
 INNER_RINGS, OUTER_RINGS = 5, 8
@@ -45,7 +55,7 @@ _FIRST_RING = 0.03
 
 class Setting(NamedTuple):
     gbs: Floats
-    radio: Radio
+    radio: Any
     area: Pair
     altitude_range: Pair
     moving: bool
@@ -55,21 +65,25 @@ def features(state: State) -> Singles:
     """(B × k, WIDTH), a row for each drone of a State or of a batch of them."""
     batch = state.batched()
     clock = np.minimum(_MOVING_PACE * batch.step, MOVING_CLOCK) if state.moving else batch.step
-    return features_of(batch.users, batch.present, batch.drones, clock, scenarios_of(batch), state.moving)
+    scenarios = batch.scenarios or batch.scenario
+    return features_of(batch.users, batch.present, batch.drones, clock, scenarios, state.moving)
 
 
 def features_of(
-    users: Floats, present: Bools, drones: Floats, clock: Ints, scenarios: Scenarios, moving: bool
+    users: Floats,
+    present: Bools,
+    drones: Floats,
+    clock: Ints,
+    scenarios: Scenario | tuple[Scenario, ...],
+    moving: bool,
 ) -> Singles:
     """`features`, from batched positions."""
     scenario, rows = (
         scenarios if isinstance(scenarios, Scenario) else scenarios[0],
         np.zeros((*drones.shape[:2], WIDTH), np.float32),
     )
-    arrays = read_only(users), read_only(present), read_only(drones), read_only(clock)
-    over_sites(
-        _features, scenarios, users, drones, 1, rows, *arrays, scenario.area, scenario.altitude_range, moving
-    )
+    more = rows, read_only(clock), scenario.area, scenario.altitude_range, moving
+    over_layouts(_features, users, present, drones, scenarios, *more)
     return rows.clip(-5, 5, out=rows).reshape(-1, WIDTH)
 
 
@@ -78,10 +92,10 @@ def _features(
     first: int,
     last: int,
     site: Site,
-    rows: Singles,
     users: Floats,
     present: Bools,
     drones: Floats,
+    rows: Singles,
     clock: Ints,
     area: Pair,
     altitude_range: Pair,
@@ -148,7 +162,7 @@ def _see_users(
     """Three sums in each bin: users, their worth to this drone, and how far they are below a fair rate."""
     bins[:] = 0
     for i in range(polar.shape[1]):
-        if work.users.x[i] < NOWHERE_M:
+        if work.users.present[i] > ZERO:
             _spread(bins, polar[0, i], polar[1, i], (ONE, polar[2, i], market.poverty[i]))
     per_load = f32(4 / fair_load)
     for s in range(SECTORS):

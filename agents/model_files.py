@@ -9,8 +9,8 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from agents.network import Weights, weight_shapes
-from dbs_gym.base.storage import check_version, replacing, write_text
-from dbs_gym.errors import InputError
+from dbs_gym import InputError
+from dbs_gym.toolkit.jobs import check_version, replacing
 
 FORMAT_VERSION = 1
 """It also fixes the features and the network that the weights belong to."""
@@ -26,7 +26,8 @@ def save_model(folder: Path, weights: Weights, card: Card) -> None:
         f" {json.dumps(key)}: {json.dumps(value)}"
         for key, value in ({"version": FORMAT_VERSION} | card).items()
     ]
-    write_text(folder / CARD, "{\n" + ",\n".join(lines) + "\n}\n")
+    with replacing(folder / CARD) as scratch:
+        scratch.write_bytes(("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
 def load_model(folder: Path) -> tuple[Weights, Card]:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.arrays import Singles
 from agents.features import DIRECTIONS, PER_SECTOR, SCALARS, SECTORS
-from dbs_gym.physics.workspace import Singles
 
 Weights = dict[str, Singles]
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from agents.arrays import Pair, Singles
 from agents.features import features
 from agents.model_files import CARD, WEIGHTS, load_model
-from agents.network import Network, Singles, action_of
+from agents.network import Network, action_of
 from agents.spares import with_spares_parked
-from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.world.state import State
+from dbs_gym import Scenario, State
 
 SHIPPED = Path(__file__).with_name("weights")
 

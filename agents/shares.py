@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from baselines.transport import balanced_assignment
-from dbs_gym.base.checks import Bools, Floats
-from dbs_gym.base.compiled import kernel
+from agents.arrays import Bools, Floats
+from baselines import balanced_assignment
+from dbs_gym.toolkit.kernels import kernel
 
 MOST_SAMPLED = 256
 SAMPLED_PER_DRONE = 16

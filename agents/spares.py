@@ -10,21 +10,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.network import Singles
-from baselines.demand import parking
-from baselines.transport import balanced_assignment
-from dbs_gym.base.checks import Floats, read_only
-from dbs_gym.base.compiled import kernel
-from dbs_gym.physics.formulas import coverage_radius_m, from_db, path_loss_db
-from dbs_gym.planning.steering import matched
-from dbs_gym.scenario import Scenario
-from dbs_gym.world.state import State
+from agents.arrays import Floats, Singles
+from baselines import balanced_assignment, parking
+from dbs_gym import Scenario, State
+from dbs_gym.physics import coverage_radius_m, path_loss_db
+from dbs_gym.toolkit.kernels import kernel, read_only
 
 
 def with_spares_parked(state: State, fly: Callable[[State], Singles]) -> Singles:
     """The action of `fly` for as many drones as there are knots; the others go out of the way."""
     users, drones, scenario = state.users[state.present], state.drones, state.scenario
-    if not len(users):
+    if not (len(users) and len(drones)):
         return np.zeros(drones.shape, np.float32)
     spacing_m, drowned_m = _distances_m(scenario)
     knots = _knots(read_only(users), len(drones), scenario.ground_stations, spacing_m, drowned_m)
@@ -35,7 +31,7 @@ def with_spares_parked(state: State, fly: Callable[[State], Singles]) -> Singles
     working = balanced_assignment(x, y, drones[:, :2].copy(), np.zeros(len(drones) + 1))
     idle = np.delete(np.arange(len(drones)), working)
     targets = drones.copy()
-    targets[idle] = matched(drones[idle], parking(users, len(idle), scenario), state.flight)
+    targets[idle] = state.flight.matched(drones[idle], parking(users, len(idle), scenario))
     targets[working, :2] = knots
     action = state.flight.towards(drones, targets)
     if len(working):
@@ -52,7 +48,7 @@ def _distances_m(scenario: Scenario) -> tuple[float, float]:
     """The smallest disc's radius, and how near a ground station drowns out even a drone overhead."""
     lowest_m = scenario.altitude_range[0]
     best_dbm = scenario.drone_power_dbm - path_loss_db(0, lowest_m, scenario)
-    margin = from_db(scenario.gbs_power_dbm + scenario.sinr_threshold_db - best_dbm)
+    margin = 10 ** ((scenario.gbs_power_dbm + scenario.sinr_threshold_db - best_dbm) / 10)
     return float(coverage_radius_m(lowest_m, scenario)), float(
         margin ** (1 / scenario.gbs_path_loss_exponent)
     )

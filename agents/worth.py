@@ -5,15 +5,21 @@ band, the cell's *price*. A user's worth to a drone is their net gain when that 
 counts for them, less their net gain when it does not. No drone is moved, and no rate is reallocated.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dbs_gym.base.compiled import allocating, routine, scalar
-from dbs_gym.physics.layout import FAIR_RATE_BPS
-from dbs_gym.physics.radio import Radio
-from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, log2, smaller
-from dbs_gym.physics.workspace import Singles, Workspace, aligned_rows
+from agents.arrays import FAIR_RATE_BPS, ONE, ZERO, Singles, f32
+from dbs_gym.toolkit.kernels import (
+    Workspace,
+    aligned_rows,
+    allocating,
+    larger,
+    log2,
+    routine,
+    scalar,
+    smaller,
+)
 
 _LN_2 = f32(np.log(2))
 _TYPICAL_EFFICIENCY = 12.0
@@ -38,7 +44,7 @@ def new_market(n: int, k: int) -> Market:
 
 
 @routine
-def open_market(market: Market, work: Workspace, fair_load: float, radio: Radio) -> None:
+def open_market(market: Market, work: Workspace, fair_load: float, radio: Any) -> None:
     """Read prices and rankings from a layout that has been served."""
     market.first[:] = market.second[:] = 0
     for j in range(len(market.band)):
@@ -71,7 +77,7 @@ def _rank(market: Market, powers: Singles, band: float, price: float) -> None:
 
 
 @routine
-def worth_of_users(worth: Singles, market: Market, work: Workspace, j: int, radio: Radio) -> None:
+def worth_of_users(worth: Singles, market: Market, work: Workspace, j: int, radio: Any) -> None:
     """For drone j."""
     powers, first, second, linked = work.links.power[j], market.first, market.second, work.links.linked[j]
     own_band, own_price, leak = market.band[j], market.price[j], f32(radio.heard_beyond_disc)
@@ -94,7 +100,7 @@ def _either(condition: bool, then: Singles, otherwise: Singles, i: int) -> tuple
 
 
 @scalar
-def _net_gain(sinr: float, band: float, price: float, radio: Radio) -> float:
+def _net_gain(sinr: float, band: float, price: float, radio: Any) -> float:
     rate = band * log2(ONE + sinr)
     served = (sinr >= f32(radio.sinr_threshold)) & (rate >= f32(radio.min_rate_bps / FAIR_RATE_BPS))
     gain = _LN_2 * log2(ONE + rate) - price

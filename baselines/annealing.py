@@ -1,22 +1,29 @@
 """Simulated annealing of a layout, one drone at a time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.base.checks import Floats
-from dbs_gym.base.compiled import allocating, by_kind, kernel, routine
-from dbs_gym.physics.formulas import coverage_radius_m
-from dbs_gym.physics.moves import begin_moves, crowd_for_moves, end_move, try_move
-from dbs_gym.physics.workspace import NOBODY
-from dbs_gym.planning.fleet_size import planned_result
-from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import floor_at, in_box, min_separation_m, space_of
-from dbs_gym.world.rewards import TERMS, Reward, reward_of, term_values
-from dbs_gym.world.state import State
+from baselines.arrays import NOBODY, Floats
+from dbs_gym import Scenario, State
+from dbs_gym.physics import coverage_radius_m
+from dbs_gym.toolkit.kernels import (
+    allocating,
+    begin_moves,
+    crowd_for_moves,
+    end_move,
+    goal_of,
+    goal_score,
+    kernel,
+    nearest_allowed,
+    routine,
+    space_of,
+    try_move,
+)
+from dbs_gym.toolkit.planning import planned_result
 
 HOT = 0.07
 HOT_MOVES, COLD_MOVES = (0.05, 0.08, 0.8), (0.008, 0.012, 0.2)
@@ -25,9 +32,9 @@ FINAL_HEAT = 0.003
 ROUND = 500
 """Moves of each drone between two exact evaluations."""
 
-_SEPARATION = TERMS.index("separation")
 
-Totals = tuple[float, float, float]
+Reward = str | Mapping[str, float] | Callable[[State], float]
+"""As for an env's `reward=`."""
 
 
 class Walk(NamedTuple):
@@ -42,16 +49,6 @@ class Walk(NamedTuple):
     first_heat: float
     last_heat: float
     least_satisfaction: float
-
-
-class Weighted(NamedTuple):
-    weights: tuple[float, ...]
-    target: float
-    area: tuple[float, float]
-
-
-class Called(NamedTuple):
-    score: Callable[[Floats], float]
 
 
 def anneal(
@@ -70,7 +67,7 @@ def anneal(
     less than `least_satisfaction` are refused.
     """
     goal, space, slope = (
-        _goal(users, scenario, objective),
+        goal_of(objective, users, scenario),
         space_of(scenario),
         float(coverage_radius_m(1.0, scenario)),
     )
@@ -81,7 +78,7 @@ def anneal(
         result = planned_result(users, layout, scenario)
         allowed = result.satisfaction >= least_satisfaction
         return (
-            _score(goal, (result.sum_rate, result.satisfaction, result.utility), layout)
+            goal_score(goal, (result.sum_rate, result.satisfaction, result.utility), layout)
             if allowed
             else -np.inf
         )
@@ -101,15 +98,6 @@ def anneal(
         if least_satisfaction and exact_score(drones) == -np.inf:
             drones = best.copy()
     return best.copy()
-
-
-def _goal(users: Floats, scenario: Scenario, objective: Reward) -> Weighted | Called:
-    if callable(objective):
-        unfaded = scenario.replace(fading=False)
-        return Called(lambda drones: reward_of(objective, State.of(users, drones, unfaded)))
-    return Weighted(
-        tuple(objective.get(term, 0.0) for term in TERMS), scenario.target_satisfaction, scenario.area
-    )
 
 
 @kernel
@@ -142,7 +130,7 @@ def _walk(
             continue
         drones[j, 0], drones[j, 1], drones[j, 2] = place
         totals = try_move(moves, drones, j)
-        tried = _score(goal, totals, drones) if totals[1] >= walk.least_satisfaction else -np.inf
+        tried = goal_score(goal, totals, drones) if totals[1] >= walk.least_satisfaction else -np.inf
         kept = tried >= score or tried >= score + abs(best_score) / k * heat * np.log(1 - rng.random())
         end_move(moves, kept)
         if not kept:
@@ -173,22 +161,4 @@ def _propose(
         # Growing or shrinking by the length of the step keeps one side of the disc where it is.
         growth = np.sqrt(dx * dx + dy * dy) * (int(rng.random() * 3) - 1)
         x, y, altitude = x + dx, y + dy, altitude + growth / walk.radius_per_altitude
-    x, y, altitude = in_box(walk.space, x, y, altitude)
-    return x, y, max(altitude, floor_at(walk.space, x, y))
-
-
-@routine
-def _weighted(goal: Weighted, totals: Totals, drones: Floats) -> float:
-    """A fleet that hovers spends the same wherever it is, so energy counts as 0."""
-    separation_m = min_separation_m(drones, goal.area) if goal.weights[_SEPARATION] else 0.0
-    terms, score = term_values(totals[0], totals[1], totals[2], 0.0, separation_m, goal.target), 0.0
-    for term in range(len(terms)):
-        score += goal.weights[term] * terms[term]
-    return score
-
-
-def _called(goal: Called, totals: Totals, drones: Floats) -> float:
-    return goal.score(drones)
-
-
-_score = by_kind({Weighted: _weighted, Called: _called})
+    return nearest_allowed(walk.space, x, y, altitude)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from baselines.arrays import Floats
 from baselines.demand import Demand, drones_over
 from baselines.kmeans import cluster
-from dbs_gym.base.checks import Floats
 
 
 def bkm(demand: Demand, k: int, previous: Floats | None = None) -> Floats:
@@ -13,4 +13,4 @@ def bkm(demand: Demand, k: int, previous: Floats | None = None) -> Floats:
     labels, centres = cluster(points, k, demand.rng, previous)
     radii = np.zeros(k)
     np.maximum.at(radii, labels, np.hypot(*(points - centres[labels]).T))
-    return drones_over(np.column_stack([centres, radii]), demand.scenario)
+    return drones_over(np.column_stack([centres, radii]), demand)

@@ -3,23 +3,22 @@
 import math
 from collections.abc import Callable
 
-from baselines.demand import Demand, flown, useful_drones
-from dbs_gym.base.checks import Floats
-from dbs_gym.physics.formulas import DEFAULT, from_db
-from dbs_gym.planning.fleet_size import first_to_meet_target
-from dbs_gym.scenario import Scenario
+from baselines.arrays import Floats
+from baselines.demand import PAPERS, Demand, flown, useful_drones
+from dbs_gym import Scenario
+from dbs_gym.toolkit.planning import first_to_meet_target
 
 
-def k_min(n_waiting: int, scenario: Scenario = DEFAULT) -> int:
+def k_min(n_waiting: int, scenario: Scenario = PAPERS) -> int:
     """⌈τ (N − N_G) c_min / (B log2(1 + γ))⌉. It assumes that every user sits at γ, so fewer may do."""
     return math.ceil(
         scenario.target_satisfaction * n_waiting * scenario.min_rate_bps / _cell_rate_bps(scenario)
     )
 
 
-def k_max(scenario: Scenario = DEFAULT) -> int:
+def k_max(scenario: Scenario = PAPERS) -> int:
     """⌊B_bk log2(1 + γ_bk) / (B log2(1 + γ))⌋. It puts every backhaul at γ_bk, so planners ignore it."""
-    backhaul_bps = scenario.backhaul_bandwidth_hz * math.log2(1 + from_db(scenario.backhaul_threshold_db))
+    backhaul_bps = scenario.backhaul_bandwidth_hz * math.log2(1 + 10 ** (scenario.backhaul_threshold_db / 10))
     return math.floor(backhaul_bps / _cell_rate_bps(scenario))
 
 
@@ -36,4 +35,4 @@ def fewest(demand: Demand, plan: Callable[[Demand, int], Floats]) -> Floats:
 
 
 def _cell_rate_bps(scenario: Scenario) -> float:
-    return scenario.bandwidth_hz * math.log2(1 + from_db(scenario.sinr_threshold_db))
+    return scenario.bandwidth_hz * math.log2(1 + 10 ** (scenario.sinr_threshold_db / 10))

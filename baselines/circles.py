@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, Ints, read_only, user_positions
-from dbs_gym.base.compiled import kernel, routine, scalar
+from baselines.arrays import Floats, Ints
+from dbs_gym.toolkit.kernels import kernel, read_only, routine, scalar
+from dbs_gym.toolkit.planning import checked_users
 
 Circle = tuple[float, float, float]
 
@@ -13,7 +14,7 @@ _TOLERANCE_M = 1e-7
 
 def enclosing_circle(points: ArrayLike) -> tuple[Floats, float]:
     """The centre and the radius of the smallest circle that holds all (N, 2) points."""
-    checked = user_positions(points)
+    checked = checked_users(points)
     circle = enclosing_circles(checked, np.zeros(len(checked), int), 1)[0]
     return circle[:2], float(circle[2])
 

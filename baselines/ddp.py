@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from baselines.arrays import NOBODY, Floats, Ints
 from baselines.circles import enclosing_circles
 from baselines.demand import Demand, drones_over
 from baselines.kmeans import cluster
-from dbs_gym.base.checks import Floats, Ints
-from dbs_gym.physics.workspace import NOBODY
-from dbs_gym.planning.fleet_size import planned_result
+from dbs_gym.toolkit.planning import planned_result
 
 MAX_ROUNDS = 50
 SETTLED_M = 1e-3
@@ -47,4 +46,4 @@ def balanced_clusters(demand: Demand, k: int, previous: Floats | None) -> Ints:
 def enclose(demand: Demand, clusters: Ints, drones: Floats) -> Floats:
     """Put each drone on its cluster's minimum enclosing circle. One with no cluster stays."""
     circles = enclosing_circles(demand.users, clusters, len(drones))
-    return np.where(np.isnan(circles), drones, drones_over(circles, demand.scenario))
+    return np.where(np.isnan(circles), drones, drones_over(circles, demand))

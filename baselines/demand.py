@@ -8,15 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Bools, Floats, user_positions
-from dbs_gym.base.limits import check_size
-from dbs_gym.errors import DBSWarning
-from dbs_gym.physics.site import fixed_site
-from dbs_gym.physics.workspace import NOBODY
-from dbs_gym.planning.fleet_size import NO_DRONES, planned_result
-from dbs_gym.planning.steering import lifted
-from dbs_gym.scenario import Scenario, check_fleet_size, check_inside, checked_scenario
-from dbs_gym.world.flight import flight_box
+from baselines.arrays import NO_DRONES, NOBODY, Bools, Floats
+from dbs_gym import DBSWarning, Scenario
+from dbs_gym.physics import coverage_radius_m
+from dbs_gym.toolkit.planning import checked_users, lifted, planned_result, whole
+
+PAPERS = Scenario()
 
 
 class Demand(NamedTuple):
@@ -29,6 +26,8 @@ class Demand(NamedTuple):
     """What the paper's planners plan in: its discs, and no buildings."""
     real: Scenario
     rng: Generator
+    limits: Floats
+    """Three rows: a disc's (x, y, radius) over its drone's (x, y, altitude), and the flight box."""
 
     def part(self, chosen: Bools) -> Self:
         """The same demand for some of the users."""
@@ -39,17 +38,16 @@ def new_demand(
     users: ArrayLike, n_drones: int | None, scenario: Scenario | None, seed: Generator | int | None
 ) -> Demand:
     """Check the input, and set aside the users whom the ground stations serve."""
-    checked, real = user_positions(users), checked_scenario(scenario)
-    most = real.max_drones if n_drones is None else check_fleet_size(n_drones, real, least=0)
-    check_size(len(checked), most, 1, len(real.ground_stations))
-    check_inside("users", checked, real)
+    real = PAPERS if scenario is None else scenario
+    checked = checked_users(users, n_drones, real)
     published = (
         real
         if real.antenna == "disc" and not real.city
         else real.replace(city=None, antenna="disc", area=real.area)
     )
     waiting = planned_result(checked, NO_DRONES, published).serving == NOBODY
-    return Demand(checked, waiting, published, real, np.random.default_rng(seed))
+    limits = np.array([(1, 1, float(coverage_radius_m(1.0, published))), *published.flight_box])
+    return Demand(checked, waiting, published, real, np.random.default_rng(seed), limits)
 
 
 def flown(demand: Demand, drones: Floats) -> Floats:
@@ -83,17 +81,18 @@ def with_spares(
     return np.vstack([drones, parking(demand.users, n_drones - count, demand.scenario)])
 
 
-def drones_over(discs: Floats, scenario: Scenario) -> Floats:
+def drones_over(discs: Floats, demand: Demand) -> Floats:
     """A drone for each (x, y, radius), at the altitude clip(R tan θ_opt, h_min, h_max)."""
-    return np.clip(discs / (1, 1, fixed_site(scenario).radio.radius_per_altitude), *flight_box(scenario))
+    scale, lowest, highest = demand.limits
+    return np.minimum(np.maximum(discs / scale, lowest), highest)
 
 
-def parking(users: Floats, count: int, scenario: Scenario) -> Floats:
+def parking(users: ArrayLike, count: int, scenario: Scenario) -> Floats:
     """Drones at the lowest altitude, on the points of a grid that are farthest from any user."""
     from scipy.spatial import KDTree  # slow to import, and seldom needed
 
     ticks = np.linspace(0, 1, 33)
     spots = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2) * scenario.area
-    clearance, _ = KDTree(np.unique(users, axis=0)).query(spots)
-    chosen = spots[np.argsort(-clearance, kind="stable")[:count]]
-    return drones_over(np.column_stack([chosen, np.zeros(count)]), scenario)
+    clearance, _ = KDTree(np.unique(checked_users(users), axis=0)).query(spots)
+    chosen = spots[np.argsort(-clearance, kind="stable")[: whole("count", count)]]
+    return np.column_stack([chosen, np.full(len(chosen), scenario.altitude_range[0])])

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from baselines.arrays import NO_DRONES, NOBODY, Floats, Ints
 from baselines.bounds import fleet_sizes
 from baselines.ddp import ddp
 from baselines.demand import Demand, flown, useful_drones
-from dbs_gym.base.checks import Floats, Ints
-from dbs_gym.physics.formulas import gbs_radius_m
-from dbs_gym.physics.workspace import NOBODY
-from dbs_gym.planning.fleet_size import NO_DRONES, first_to_meet_target, meets_target, planned_result
-from dbs_gym.scenario import Scenario
+from dbs_gym import Scenario
+from dbs_gym.physics import gbs_radius_m
+from dbs_gym.toolkit.planning import first_to_meet_target, planned_result
 
 RegionPlanner = Callable[[Demand, int, Floats | None], Floats]
 
@@ -81,9 +80,13 @@ def _growing_plans(demand: Demand, plan: RegionPlanner) -> Iterator[Floats]:
 
 def _meet_target(region: Demand, most: int, plan: RegionPlanner) -> Floats:
     """The first plan that meets τ in a region, or the best if none does."""
+
+    def satisfaction(drones: Floats) -> float:
+        return planned_result(region.users, drones, region.scenario).satisfaction
+
     tried = [NO_DRONES]
     for k in fleet_sizes(region, most):
-        if meets_target(region.users, tried[-1], region.scenario):
+        if satisfaction(tried[-1]) >= region.scenario.target_satisfaction:
             break
         tried.append(plan(region, k, None))
-    return max(tried, key=lambda drones: planned_result(region.users, drones, region.scenario).satisfaction)
+    return max(tried, key=satisfaction)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from baselines.arrays import Floats, Ints
 from baselines.transport import balanced_assignment
-from dbs_gym.base.checks import Floats, Ints, user_positions, whole
-from dbs_gym.base.compiled import kernel
-from dbs_gym.base.limits import check_size
-from dbs_gym.errors import InputError
+from dbs_gym import InputError
+from dbs_gym.toolkit.kernels import kernel
+from dbs_gym.toolkit.planning import checked_users, whole
 
 MAX_ROUNDS = 300
 
@@ -18,11 +18,10 @@ def balanced_kmeans(points: ArrayLike, k: int, seed: Generator | int | None = No
 
     Returns each point's cluster, and the (k, 2) centroids.
     """
-    checked = user_positions(points)
+    checked = checked_users(points)
     if whole("k", k, 1) > len(checked):
         raise InputError(f"k must be at most the number of points, {len(checked)}, not {k}")
-    check_size(len(checked), k)
-    return cluster(checked, k, np.random.default_rng(seed))
+    return cluster(checked_users(checked, k), k, np.random.default_rng(seed))
 
 
 def cluster(points: Floats, k: int, rng: Generator, previous: Floats | None = None) -> tuple[Ints, Floats]:

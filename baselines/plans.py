@@ -7,10 +7,10 @@ meet the scenario's target satisfaction, or raises `InfeasibleError`.
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from baselines.annealing import Reward
+from baselines.arrays import Floats
 from baselines.policies import BKM, DDP, EDDP, Baseline, Search
-from dbs_gym.base.checks import Floats
-from dbs_gym.scenario import Scenario
-from dbs_gym.world.rewards import RewardLike
+from dbs_gym import Scenario
 
 Seed = Generator | int | None
 
@@ -42,7 +42,7 @@ def plan_search(
     scenario: Scenario | None = None,
     seed: Seed = 0,
     *,
-    objective: RewardLike = "utility",
+    objective: Reward = "utility",
     budget: int | None = None,
 ) -> Floats:
     """Simulated annealing of any of the env's rewards, within a budget of evaluations."""

@@ -5,18 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from baselines.annealing import Reward
+from baselines.arrays import NO_DRONES, Floats
 from baselines.bkm import bkm
 from baselines.bounds import fewest
 from baselines.ddp import ddp
-from baselines.demand import Demand, flown, new_demand, with_spares
+from baselines.demand import PAPERS, Demand, flown, new_demand, with_spares
 from baselines.eddp import eddp, eddp_fewest
-from baselines.search import search, search_fewest
-from dbs_gym.base.checks import Floats, whole
-from dbs_gym.planning.fleet_size import NO_DRONES
-from dbs_gym.planning.planner import Planner
-from dbs_gym.scenario import Scenario
-from dbs_gym.world.rewards import RewardLike, checked_reward
-from dbs_gym.world.state import State
+from baselines.search import default_budget, search, search_fewest
+from dbs_gym import Scenario, Settings, State
+from dbs_gym.toolkit.planning import Planner, whole
 
 
 class Hover:
@@ -98,15 +96,21 @@ class Search(Baseline):
     def __init__(
         self,
         *,
-        objective: RewardLike = "utility",
+        objective: Reward = "utility",
         budget: int | None = None,
         period: int | None = None,
         rota: bool = True,
         scout: bool = True,
     ) -> None:
         super().__init__(period=period, rota=rota, scout=scout)
-        self._objective = checked_reward(objective)
+        self._objective = Settings(reward=objective).reward
         self._budget = None if budget is None else whole("budget", budget)
+
+    def budget_for(self, n_users: int, n_drones: int, scenario: Scenario | None = None) -> int:
+        """The evaluations that one plan of this size gets."""
+        sizes = whole("n_users", n_users, 1), whole("n_drones", n_drones, 1)
+        default = default_budget(*sizes, scenario or PAPERS, self._objective)
+        return default if self._budget is None else self._budget
 
     def _plan_from(self, previous: Floats | None, demand: Demand, n_drones: int) -> Floats:
         return search(demand, n_drones, previous, self._objective, self._budget)

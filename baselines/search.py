@@ -4,14 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from baselines.annealing import anneal
+from baselines.annealing import Reward, anneal
+from baselines.arrays import Floats
 from baselines.ddp import ddp
 from baselines.demand import Demand, flown, with_spares
 from baselines.eddp import eddp
-from dbs_gym.base.checks import Floats
-from dbs_gym.planning.fleet_size import bisect_fleet
-from dbs_gym.world.rewards import Reward, reward_of
-from dbs_gym.world.state import State
+from dbs_gym import Scenario, State
+from dbs_gym.toolkit.planning import bisect_fleet
 
 BUDGET = 80_000
 LEAST_BUDGET = 2_000
@@ -33,7 +32,7 @@ TRIAL_SHARE = 0.25
 
 def search(demand: Demand, k: int, previous: Floats | None, objective: Reward, budget: int | None) -> Floats:
     """Anneal from the better of DDP's and eDDP's plans, or briefly from the `previous` one."""
-    budget = default_budget(demand, k, objective) if budget is None else budget
+    budget = default_budget(len(demand.users), k, demand.real, objective) if budget is None else budget
     if previous is not None and len(previous) == k:
         return anneal(
             demand.users,
@@ -47,7 +46,7 @@ def search(demand: Demand, k: int, previous: Floats | None, objective: Reward, b
     unfaded = demand.real.replace(fading=False)
     start = max(
         (flown(demand, with_spares(demand, k, partial(plan, demand))) for plan in (ddp, eddp)),
-        key=lambda drones: reward_of(objective, State.of(demand.users, drones, unfaded)),
+        key=lambda drones: State.of(demand.users, drones, unfaded).reward(objective),
     )
     return anneal(demand.users, start, demand.real, objective, budget, HEAT, demand.rng)
 
@@ -56,7 +55,7 @@ def search_fewest(demand: Demand, objective: Reward, budget: int | None) -> Floa
     """Find the smallest fleet that can be annealed up to τ; then improve the objective and keep τ."""
 
     def evaluations(k: int) -> int:
-        return default_budget(demand, k, objective) if budget is None else budget
+        return default_budget(len(demand.users), k, demand.real, objective) if budget is None else budget
 
     def most_satisfying(k: int) -> Floats:
         return search(demand, k, None, {"satisfaction": 1.0}, int(evaluations(k) * TRIAL_SHARE))
@@ -70,9 +69,8 @@ def search_fewest(demand: Demand, objective: Reward, budget: int | None) -> Floa
     )
 
 
-def default_budget(demand: Demand, k: int, objective: Reward) -> int:
+def default_budget(n_users: int, k: int, real: Scenario, objective: Reward) -> int:
     """Fewer evaluations where each is slow. It never depends on the clock, so a seed repeats a plan."""
-    real, n_users = demand.real, len(demand.users)
     most = FUNCTION_BUDGET if callable(objective) else BUDGET if real.channel is None else CHANNEL_BUDGET
     nearby = most == BUDGET and real.interference == "overlap" and not real.city
     pairs = n_users * (min(k + 5, PAIRS_NEARBY / k) if nearby else k + 5)

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbs_gym.base.checks import Bools, Floats, Ints
-from dbs_gym.base.compiled import allocating, kernel, routine, scalar
+from baselines.arrays import Bools, Floats, Ints
+from dbs_gym import InputError
+from dbs_gym.toolkit.kernels import allocating, kernel, routine, scalar
 
 
 class Clusters(NamedTuple):
@@ -30,8 +31,15 @@ class Clusters(NamedTuple):
 
 @kernel
 def balanced_assignment(x: Floats, y: Floats, centres: Floats, prices: Floats) -> Ints:
-    """Each point's cluster. `prices`, (k + 1,), may start as anything, and is updated."""
+    """Each point's cluster, for (N,) x and y and (k, 2) centres. Other kernels may call this one.
+
+    `prices`, (k + 1,), may start as zeros, and is updated: it is a good start for centres that have moved.
+    """
     n, k = len(x), len(centres)
+    if len(y) != n or centres.shape[1] != 2 or len(prices) != k + 1 or (n and not k):
+        raise InputError("x, y, centres and prices must have the shapes (N,), (N,), (k, 2) and (k + 1,)")
+    if not _all_finite(x, y, centres, prices):
+        raise InputError("x, y, centres and prices must be finite")
     labels = _cheapest(x, y, centres, prices)
     clusters = Clusters(
         x, y, centres, labels, np.empty((k, n), np.int32), np.zeros(k, np.int64), np.empty(n, np.int32),
@@ -51,6 +59,17 @@ def balanced_assignment(x: Floats, y: Floats, centres: Floats, prices: Floats) -
             if _path_is_current(clusters, previous, end):
                 _shift(clusters, surplus, previous, end)
     return labels
+
+
+@routine
+def _all_finite(x: Floats, y: Floats, centres: Floats, prices: Floats) -> bool:
+    """And so small that squared distances are too."""
+    fine = True
+    for i in range(len(x)):
+        fine &= abs(x[i]) + abs(y[i]) < 1e100
+    for a in range(len(centres)):
+        fine &= abs(centres[a, 0]) + abs(centres[a, 1]) + abs(prices[a]) < 1e100
+    return fine
 
 
 @allocating

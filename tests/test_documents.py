@@ -13,6 +13,8 @@ EXAMPLES = {
     "physics_alone": "best altitude",
     "stock_sb3": "stock.zip",
     "own_policy": "lloyd",
+    "own_planner": "HillClimber",
+    "own_channel": "search",
     "own_reward_and_crowd": "ppo: three quarters",
     "multi_agent": "shared.zip",
     "city": "if the walls are reflective",

@@ -9,15 +9,13 @@ from numpy.typing import NDArray
 from agents.stock.archive import load_archive
 from agents.stock.normalising import normaliser_for
 from agents.stock.spaces import Spaces
-from dbs_gym.errors import InputError
-from dbs_gym.evaluation.held_out import UNKNOWN
-from dbs_gym.world.state import State
+from dbs_gym import InputError, State
 
 
 class StockModel:
     """Loading the `.zip` runs the code in it. Its spaces tell which observation and wrappers it had."""
 
-    training_crowd = UNKNOWN
+    training_crowd = "unknown"
 
     def __init__(self, path: Path) -> None:
         self._policy, saved = load_archive(path)

@@ -5,8 +5,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from dbs_gym.base.plugins import needs_extra
-from dbs_gym.errors import InputError
+from dbs_gym import InputError
+from dbs_gym.toolkit.jobs import needs_extra
 
 _NEEDED = ("policy_class", "policy_kwargs", "observation_space", "action_space", "use_sde")
 _CLUES = ("_last_obs", "_last_original_obs")

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from agents.stock.spaces import WRAP_IT, Spaces
-from dbs_gym.errors import DBSWarning, InputError
-from dbs_gym.world.views import local
+from dbs_gym import DBSWarning, InputError
 
+_OWN_AT = 130
+"""The column of `"local"` at which a drone's own figures start."""
 _FOLDERS_OWN = ("vecnormalize.pkl", "vec_normalize.pkl")
 
 
@@ -69,9 +70,7 @@ def _could_be_given(last: Any, spaces: Spaces) -> bool:
         return bool(((last >= 0) | (last == low)).all() and (last <= high).all() and last[..., 2].min() >= 1)
     if spaces.observation == "local" and not spaces.rescales_seen:
         first = last.reshape(len(last), -1)  # the first drone's counts and rates, and its altitude
-        return bool(
-            first[:, : local.OWN_AT + 4].min() >= 0 and first[:, local.OWN_AT : local.OWN_AT + 1].all()
-        )
+        return bool(first[:, : _OWN_AT + 4].min() >= 0 and first[:, _OWN_AT : _OWN_AT + 1].all())
     return bool(((low - slack <= last) & (last <= high + slack)).all())
 
 

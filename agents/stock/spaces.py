@@ -9,15 +9,16 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from dbs_gym.errors import DBSWarning, InputError
-from dbs_gym.world.observations import ABSENT_M, named_observation, observe
-from dbs_gym.world.settings import Settings
-from dbs_gym.world.state import State
-from dbs_gym.world.views import grid, local
+from dbs_gym import DBSWarning, InputError, Settings, State, observe
 
 WRAP_IT = "For any other wrapper, pass a function of the State that calls dbs_gym.observe, it and the model"
 
-_BOUNDS = {"local": (-local.BOUND, local.BOUND), "grid": (0, 255)}
+_LOCAL, _GRID, _STATE = (Settings(observation=name).observation_space for name in ("local", "grid", "state"))
+_LOCAL_WIDTH = _LOCAL.shape[-1]
+"""Without the columns that a part adds."""
+_BOUNDS = {
+    name: (float(box.low.min()), float(box.high.max())) for name, box in (("local", _LOCAL), ("grid", _GRID))
+}
 
 
 class Spaces:
@@ -48,8 +49,8 @@ class Spaces:
     def observations(self, state: State) -> NDArray[Any]:
         """A batch of what the model would be shown of a State, or of a batch of them."""
         seen, (n_drones, _) = observe(state, self.observation), state.drones.shape[-2:]
-        if self.observation == "local" and math.prod(self.seen.shape) == self._n_drones * local.WIDTH:
-            seen = seen[..., : local.WIDTH]  # the model knows none of the columns that a part adds
+        if self.observation == "local" and math.prod(self.seen.shape) == self._n_drones * _LOCAL_WIDTH:
+            seen = seen[..., :_LOCAL_WIDTH]  # the model knows none of the columns that a part adds
         shape = seen.shape[state.drones.ndim - 2 :]
         size = math.prod(shape[1:] if self._shared and self.observation == "local" else shape)
         if size != math.prod(self.seen.shape) or not (self._shared or n_drones == self._n_drones):
@@ -73,9 +74,9 @@ class Spaces:
     def _recognised(self) -> str:
         """Sizes can coincide, as 3k + 2N can be any; the action and the bounds then decide."""
         shape, size = self.seen.shape, math.prod(self.seen.shape)
-        if shape == grid.SHAPE or (size == math.prod(grid.SHAPE) and _between(self.seen, 0, 255)):
+        if shape == _GRID.shape or (size == math.prod(_GRID.shape) and _between(self.seen, 0, 255)):
             return "grid"
-        if size == self._n_drones * local.WIDTH and not self._in_metres():
+        if size == self._n_drones * _LOCAL_WIDTH and not self._in_metres():
             return "local"
         if shape[:-1] == (self._n_drones,) or (len(shape) == 1 and _between(self.seen, *_BOUNDS["local"])):
             return "local"  # with a part's columns
@@ -88,12 +89,14 @@ class Spaces:
         return _between(self.seen, *bounds) if bounds else self._in_metres()
 
     def _in_metres(self) -> bool:
-        return bool((self.seen.low == ABSENT_M).all() and 1 < self.seen.high.max() < np.inf)
+        return bool((self.seen.low == _STATE.low.min()).all() and 1 < self.seen.high.max() < np.inf)
 
 
 def _state_bounds(state: State) -> tuple[Any, Any]:
-    settings = Settings(n_drones=state.drones.shape[-2], scenario=state.scenario)
-    space = named_observation("state").space(settings, state.users.shape[-2])
+    n_users, k = state.users.shape[-2], state.drones.shape[-2]
+    space = Settings(
+        n_users=n_users, n_drones=k, scenario=state.scenario, observation="state"
+    ).observation_space
     return space.low, space.high
 
 

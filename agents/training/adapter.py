@@ -3,22 +3,28 @@
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.random import Generator
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from agents.arrays import Singles
 from agents.features import WIDTH, features
-from agents.network import Singles, action_of
+from agents.network import action_of
 from agents.training.reward_credit import reward_credit
-from dbs_gym.envs.vector import DBSVectorEnv
-from dbs_gym.world.settings import Settings
+from dbs_gym import Settings
 
 SQUAD_SLOTS = 60
 """Drones in one vector env. Every fleet size of the curriculum divides it."""
 FIRST_TRAINING_SEED = 2**40
 """Far above any seed that an evaluation uses."""
+
+
+def vector_env(settings: Settings, size: int) -> Any:
+    """With the cheapest observation, since the agent reads the State."""
+    return gym.make_vec(settings.env_id, size, settings=settings, observation="state")
 
 
 class DroneSlots(VecEnv):
@@ -64,7 +70,7 @@ class DroneSlots(VecEnv):
             dones.append(np.full(len(seen), ended))
         return np.concatenate(rows), np.concatenate(rewards, dtype=np.float32), np.concatenate(dones), infos
 
-    def _new_squad(self, number: int) -> DBSVectorEnv:
+    def _new_squad(self, number: int) -> Any:
         """SB3's slots are fixed, so a squad takes only tasks that fill as many as its first did."""
         while True:
             settings = self._draw_task(self._rng)
@@ -72,7 +78,7 @@ class DroneSlots(VecEnv):
             self._sizes[number] = self._sizes[number] or n_envs * settings.n_drones
             if self._sizes[number] == n_envs * settings.n_drones:
                 break
-        squad = DBSVectorEnv(n_envs, settings=settings, observation="state")
+        squad = vector_env(settings, n_envs)
         squad.reset(seed=FIRST_TRAINING_SEED + int(self._rng.integers(2**60)))
         return squad
 

@@ -11,9 +11,8 @@ from agents.model_files import load_tensors, save_tensors
 from agents.network import Weights
 from agents.training.lessons import Lesson
 from agents.training.recipe import SHARES
-from dbs_gym.base.storage import check_version
-from dbs_gym.errors import InputError
-from dbs_gym.scenario import Scenario
+from dbs_gym import InputError, Scenario
+from dbs_gym.toolkit.jobs import check_version
 
 FORMAT_VERSION = 1
 CHECKPOINT = "checkpoint.safetensors"

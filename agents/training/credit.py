@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from dbs_gym.base.checks import Bools, Floats
-from dbs_gym.base.compiled import kernel
-from dbs_gym.physics.layout import FAIR_RATE_BPS, load_layout, serve
-from dbs_gym.physics.site import Site, over_sites
-from dbs_gym.physics.workspace import Singles, new_workspace, padded
-from dbs_gym.world.state import State, scenarios_of
+from agents.arrays import FAIR_RATE_BPS, Bools, Floats, Singles
+from dbs_gym import State
+from dbs_gym.toolkit.kernels import Site, kernel, load_layout, new_workspace, over_layouts, serve
 
 
 def credit(before: State, after: State) -> Floats:
@@ -17,21 +14,10 @@ def credit(before: State, after: State) -> Floats:
     it pays two neighbours for drifting side by side while nothing improves.
     """
     size, k, _ = after.drones.shape
-    powers, fairness = np.empty((size, k, padded(after.users.shape[1])), np.float32), np.empty((size, k + 1))
-    crowds = scenarios_of(after), after.users
-    over_sites(_link, *crowds, after.drones, 1, after.users, after.present, after.drones, powers)
-    over_sites(
-        _move_in_turn,
-        *crowds,
-        before.drones,
-        1,
-        after.users,
-        after.present,
-        before.drones,
-        after.drones,
-        powers,
-        fairness,
-    )
+    powers, fairness = np.empty((size, k, after.users.shape[1]), np.float32), np.empty((size, k + 1))
+    crowds, scenarios = (after.users, after.present), after.scenarios or after.scenario
+    over_layouts(_link, *crowds, after.drones, scenarios, powers)
+    over_layouts(_move_in_turn, *crowds, before.drones, scenarios, after.drones, powers, fairness)
     return k * np.diff(fairness)
 
 

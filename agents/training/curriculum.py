@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.base.checks import Floats
-from dbs_gym.scenario import Pair, Scenario
+from agents.arrays import Floats, Pair
+from dbs_gym import Scenario
 
 FLEET_SIZES = (1, 2, 3, 4, 4, 5, 6, 6, 10, 10, 10, 10, 10, 12, 15, 20, 30)
 USERS = (150, 2800)

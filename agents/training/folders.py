@@ -1,16 +1,15 @@
-"""What a run's folder holds already, and what a new request makes of it. Nothing here deletes a file."""
+"""What a run's folder holds already, and what a new request makes of it."""
 
 import dataclasses
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from agents.model_files import CARD, WEIGHTS, Card, load_model
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, load_checkpoint
 from agents.training.recipe import Recipe
-from dbs_gym.base.storage import claim_folder
-from dbs_gym.errors import InputError
-from dbs_gym.evaluation.journal import differences
-from dbs_gym.world.settings import Settings
+from dbs_gym import InputError, Settings
+from dbs_gym.toolkit.jobs import claim_folder
 
 LOGS = "tensorboard"
 
@@ -25,6 +24,13 @@ def claim_run(folder: Path, resume: bool, overwrite: bool) -> list[Path]:
     return old + [log for log in folder.glob(f"{LOGS}/events.out.tfevents.*") if overwrite and _is_ours(log)]
 
 
+def discard(files: Iterable[Path], keep: tuple[str, ...]) -> None:
+    """Delete what a run replaces, but for the names that it has now written anew."""
+    for file in files:
+        if file.name not in keep:
+            file.unlink(missing_ok=True)
+
+
 def where_to_start(
     folder: Path, recipe: Recipe, settings: Settings, resume: bool, keep_budget: bool
 ) -> Checkpoint | None:
@@ -34,7 +40,8 @@ def where_to_start(
     if not (run or (resume and (folder / CARD).exists())):
         return Checkpoint(wanted)
     earlier = run.settings if run else load_model(folder)[1]
-    changed = differences(wanted["task"], earlier["task"])
+    now, then = wanted["task"], earlier["task"]
+    changed = [name for name in now | then if now.get(name) != then.get(name)]
     changed += [name for name in ("seed", "varied") if earlier["recipe"].get(name) != wanted["recipe"][name]]
     if changed:
         raise InputError(

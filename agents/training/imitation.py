@@ -10,7 +10,7 @@ from torch import Tensor
 from agents.training.lessons import Lesson, exercises
 from agents.training.recipe import Recipe
 from agents.training.torch_network import SectorNetwork
-from dbs_gym.world.settings import Settings
+from dbs_gym import Settings
 
 BATCHES_PER_ROUND = 10
 PASSES = 2

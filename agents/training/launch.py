@@ -1,6 +1,7 @@
 """`train`: checks the request, and runs a job for each seed."""
 
 import importlib
+import os
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -12,22 +13,17 @@ from typing import Any
 from agents.model_files import CARD, WEIGHTS, Card, load_model, save_model
 from agents.network import Weights
 from agents.training.checkpoint import Checkpoint
-from agents.training.folders import claim_run, where_to_start
+from agents.training.folders import claim_run, discard, where_to_start
 from agents.training.recipe import Recipe, check_trainable
-from dbs_gym.base.checks import number, whole
-from dbs_gym.base.plugins import needs_extra
-from dbs_gym.base.storage import PathLike, discard
-from dbs_gym.errors import DBSWarning, InputError
-from dbs_gym.evaluation.held_out import SAME_USERS
-from dbs_gym.evaluation.jobs import run_jobs
-from dbs_gym.evaluation.task import requested
-from dbs_gym.world.settings import Settings
+from dbs_gym import DBSWarning, InputError, Settings
+from dbs_gym.toolkit.jobs import needs_extra, run_jobs
+from dbs_gym.toolkit.planning import number, whole
 
 DEFAULT_MINUTES = 5.0
 
 
 def train(
-    output: PathLike,
+    output: str | os.PathLike[str],
     *,
     minutes: float | None = None,
     steps: int | None = None,
@@ -61,7 +57,7 @@ def train(
     seeds = list(
         dict.fromkeys(whole("seed", one) for one in (seed if isinstance(seed, Sequence) else [seed]))
     )
-    settings = requested(settings, **fields)
+    settings = Settings.of(settings, **fields)
     check_trainable(settings, varied)
     with needs_extra("train"):
         importlib.import_module("agents.training.run")
@@ -77,15 +73,15 @@ def train(
             jobs[str(folder)] = partial(_job, settings, run, *here)
     if jobs and settings.summary()["crowd_digest"]:
         warnings.warn(
-            f"the tuning curve, and any later score on this crowd, are not held out: {SAME_USERS}. "
-            "Compare on another file to see how the agent does on users that it has not met",
+            "the tuning curve, and any later score on this crowd, are not held out: every episode draws on "
+            "the same users. Compare on another file to see how the agent does on users that it has not met",
             DBSWarning,
             2,
         )
 
     def keep(name: str, model: tuple[Weights, Card]) -> None:
         save_model(Path(name), *model)
-        discard(file for file in old[name] if file.name not in (CARD, WEIGHTS))
+        discard(old[name], keep=(CARD, WEIGHTS))
 
     run_jobs(jobs, executor, on_result=None if local else keep)
     return folders

@@ -5,22 +5,17 @@ as wide as a disc and shrinks as the clock runs. A network that learns this, flo
 first settles how the fleet shares the crowd and then fits the edges of the discs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from numpy.random import Generator
 
+from agents.arrays import Floats, Ints, Singles
 from agents.features import MOVING_CLOCK, SETTLING_STEPS, features_of
-from agents.network import Singles
-from baselines.demand import new_demand, with_spares
-from baselines.search import default_budget, search
-from dbs_gym.base.checks import Floats, Ints
-from dbs_gym.planning.steering import matched
-from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import flight_box
-from dbs_gym.world.settings import Settings
-from dbs_gym.world.starts import STARTS
-from dbs_gym.world.world import World
+from baselines import Search, parking, plan_search
+from dbs_gym import Scenario, Settings
+from dbs_gym.toolkit.planning import planned_result
 
 APPROACH_STEPS = 8
 """In these first steps an exercise lies on the way from a random start to the plan."""
@@ -37,12 +32,19 @@ class Lesson(NamedTuple):
 
 def new_lesson(settings: Settings, evaluations_per_drone: int, rng: Generator) -> Lesson:
     """Draw a crowd from an env with these settings, and search for the plan with the highest reward."""
-    world, k, reward = World(settings), settings.n_drones, settings.reward
-    world.reset([rng], {})
-    task = new_demand(world.state.users[0, world.state.present[0]], k, settings.scenario, rng)
-    budget = min(evaluations_per_drone * k, default_budget(task, k, reward))
-    plan = with_spares(task, k, lambda count: search(task, count, None, reward, budget))
-    return Lesson(task.users, plan, task.real)
+    env: Any = gym.make(settings.env_id, settings=settings, observation="state").unwrapped
+    env.np_random = rng
+    env.reset()
+    state, k, scenario, reward = env.state, settings.n_drones, settings.scenario, settings.reward
+    users = state.users[state.present]
+    budget = min(evaluations_per_drone * k, Search(objective=reward).budget_for(len(users), k, scenario))
+    # As in flight, drones for which there is no one left to serve are parked.
+    waiting = users[planned_result(users, [], scenario).serving < 0]
+    useful = min(k, len(np.unique(waiting, axis=0)))
+    plan = plan_search(users, useful, scenario, rng, objective=reward, budget=budget)
+    return Lesson(
+        users, plan if useful == k else np.vstack([plan, parking(users, k - useful, scenario)]), scenario
+    )
 
 
 def exercises(lesson: Lesson, settings: Settings, rng: Generator) -> tuple[Singles, Singles]:
@@ -51,8 +53,8 @@ def exercises(lesson: Lesson, settings: Settings, rng: Generator) -> tuple[Singl
     count = max(ROWS_PER_LESSON // max(len(plan), 5), 1)
     moving = rng.random() < 0.15
     clock = rng.integers(MOVING_CLOCK + 4 if moving else SETTLING_STEPS, size=count)
-    starts = STARTS[settings.start](rng.random((count, *plan.shape)), scenario)
-    targets = np.array([matched(start, plan, settings.flight) for start in starts])
+    starts = settings.starts(rng, count, len(plan), scenario)
+    targets = np.array([settings.flight.matched(start, plan) for start in starts])
 
     time = clock[:, None, None]
     flight_steps = np.maximum(
@@ -62,7 +64,7 @@ def exercises(lesson: Lesson, settings: Settings, rng: Generator) -> tuple[Singl
     noise = rng.normal(size=drones.shape) * _noise_level(time)
     drones[..., :2] += noise[..., :2] * (drones[..., 2:] + 30)
     drones[..., 2] *= np.exp(0.8 * noise[..., 2])
-    drones = np.clip(drones, *flight_box(scenario))
+    drones = np.clip(drones, *scenario.flight_box)
 
     actions = settings.flight.towards(
         drones, drones + (targets - drones) / (1 + np.maximum(APPROACH_STEPS - time, 0) / 1.2)

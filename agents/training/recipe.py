@@ -6,8 +6,7 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from agents.training.curriculum import FLEET_SIZES, varied_task
-from dbs_gym.errors import InputError
-from dbs_gym.world.settings import Settings
+from dbs_gym import InputError, Settings
 
 _PLAIN_TASKS = ("placement", "tracking")
 

@@ -14,20 +14,17 @@ from torch.utils.tensorboard import SummaryWriter
 from agents.model_files import save_model
 from agents.network import Network
 from agents.policy import act, trained_ranges
-from agents.training.adapter import FIRST_TRAINING_SEED, DroneSlots
+from agents.training.adapter import FIRST_TRAINING_SEED, DroneSlots, vector_env
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, save_checkpoint
-from agents.training.folders import LOGS
+from agents.training.folders import LOGS, discard
 from agents.training.imitation import imitate
 from agents.training.lessons import new_lesson
 from agents.training.ppo import improve, new_ppo
 from agents.training.recipe import SHARES, Recipe
 from agents.training.reward_credit import UTILITY
 from agents.training.torch_network import SectorNetwork, torch_network
-from dbs_gym.base.progress import progress_bar
-from dbs_gym.base.storage import discard
-from dbs_gym.base.versions import versions
-from dbs_gym.envs.vector import DBSVectorEnv
-from dbs_gym.world.settings import Settings
+from dbs_gym import Settings
+from dbs_gym.toolkit.jobs import progress_bar, versions
 
 CHECKPOINT_EVERY_S = 20
 CURVE_POINTS = 12
@@ -134,7 +131,7 @@ def _follow(
 def _tuning_score(network: Network, settings: Settings) -> float:
     """The reward at the last step, or its mean on a moving crowd, on seeds that are never trained on."""
     size = int(np.clip(TUNING_PAIRS // (settings.n_users * settings.n_drones), 1, 50))
-    envs = DBSVectorEnv(size, settings=settings, observation="state")
+    envs = vector_env(settings, size)
     envs.reset(seed=TUNING_SEED)
     rewards = [envs.step(act(network, envs.seen))[1].mean() for _ in range(envs.max_episode_steps)]
     return float(np.mean(rewards) if envs.state.moving else rewards[-1])
@@ -142,7 +139,7 @@ def _tuning_score(network: Network, settings: Settings) -> float:
 
 def _save(folder: Path, run: Checkpoint, replaces: list[Path]) -> None:
     save_checkpoint(folder, run)
-    discard(file for file in replaces if file.name != CHECKPOINT)
+    discard(replaces, keep=(CHECKPOINT,))
     replaces.clear()
     if run.weights:
         card = run.settings | {

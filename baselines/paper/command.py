@@ -5,10 +5,8 @@ from pathlib import Path
 import click
 
 from baselines.paper.experiments import job_groups, run_experiments
-from dbs_gym.base.storage import claim_folder
-from dbs_gym.cli import options
-from dbs_gym.evaluation.identity import identity
-from dbs_gym.evaluation.jobs import Journal, open_executor
+from dbs_gym.toolkit.commands import executor_options, resume_options
+from dbs_gym.toolkit.jobs import Journal, claim_folder, identity, open_executor
 
 CHECKPOINT = "rounds.jsonl"
 
@@ -18,8 +16,8 @@ CHECKPOINT = "rounds.jsonl"
     "--output", required=True, metavar="DIR", help="For the figures, their data and the checkpoint."
 )
 @click.option("--quick", is_flag=True, help="Few rounds: about a minute.")
-@options.executor_options
-@options.resume_options
+@executor_options
+@resume_options
 def paper(output: str, quick: bool, jobs: int, scheduler: str | None, resume: bool, overwrite: bool) -> None:
     """Run the experiments of Lai, Wang and Han's paper."""
     from baselines.paper.output import write_figures  # loads Matplotlib, which `--help` does not need

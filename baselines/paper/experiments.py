@@ -10,9 +10,8 @@ import numpy as np
 
 from baselines.paper import trials
 from baselines.paper.trials import Row
-from dbs_gym.evaluation.jobs import Journal, run_jobs
-from dbs_gym.evaluation.watching import collected_warnings
-from dbs_gym.scenario import Scenario
+from dbs_gym import Scenario
+from dbs_gym.toolkit.jobs import Journal, collected_warnings, run_jobs
 
 Trial = Callable[[str, Scenario, int], list[Row]]
 

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from baselines.paper.experiments import MODES
 from baselines.paper.readings import READINGS
 from baselines.paper.trials import Row
-from dbs_gym.viewer.frames import Panel, figure_of
-from dbs_gym.viewer.style import new_charts, policy_styles
-from dbs_gym.world.state import State
+from dbs_gym import State
+from dbs_gym.toolkit.charts import draw_states, new_charts, policy_styles
 
 NAMES = {"bkm": "BKM", "ddp": "DDP", "eddp": "eDDP", "search": "search", "ppo": "ppo", "gbs": "GBS only"}
 
@@ -37,7 +36,7 @@ _LABELS = {
 
 def placements(states: dict[str, State]) -> Figure:
     """One plan of each policy."""
-    return figure_of([Panel(state, NAMES[policy]) for policy, state in states.items()])
+    return draw_states({NAMES[policy]: state for policy, state in states.items()})
 
 
 def distribution(rows: list[Row]) -> Figure:

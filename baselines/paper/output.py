@@ -11,9 +11,8 @@ from baselines.paper.experiments import EXPERIMENTS, histogram, means
 from baselines.paper.readings import paper_crowd
 from baselines.paper.theorem import reduction_rows
 from baselines.paper.trials import Row
-from dbs_gym.base.storage import replacing, write_csv
-from dbs_gym.scenario import Scenario
-from dbs_gym.world.state import State
+from dbs_gym import Scenario, State
+from dbs_gym.toolkit.jobs import replacing, write_csv
 
 FORMAT_VERSION = 1
 THEOREM_SAMPLES = 100_000

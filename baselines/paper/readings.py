@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.arrays import NOBODY, Floats, Ints
 from baselines.ddp import SETTLED_M, balanced_clusters, ddp, enclose, now_served
 from baselines.demand import Demand
 from baselines.eddp import RegionPlanner
-from dbs_gym.base.checks import Floats, Ints
-from dbs_gym.crowds.generators import GENERATORS, join_hotspots, scatter
-from dbs_gym.physics.workspace import NOBODY
-from dbs_gym.scenario import Scenario
+from dbs_gym.crowds import generate
 
 CROWD_SEED = 0
 _MOST_JUMPS = 2000
@@ -20,11 +18,8 @@ _MOST_JUMPS = 2000
 
 def paper_crowd(n_users: int = 500, dense: bool = False) -> Floats:
     """The one fixed crowd of all repeated runs. A dense one has 80 % in hotspots with σ = 10 m."""
-    rng = np.random.default_rng(CROWD_SEED)
-    hotspots = GENERATORS["paper"](rng)
-    if dense:
-        hotspots = hotspots._replace(sigmas_m=hotspots.sigmas_m / 2, shares=hotspots.shares * 1.6)
-    return scatter(rng, hotspots, join_hotspots(rng, hotspots, n_users), Scenario().area)
+    share, sigma_m = (0.8, 10) if dense else (None, None)
+    return generate("paper", n_users, seed=CROWD_SEED, hotspot_share=share, hotspot_sigma_m=sigma_m)
 
 
 def by_sinr_alone(demand: Demand, drones: Floats, clusters: Ints) -> Ints:

@@ -4,8 +4,8 @@ import numpy as np
 
 from baselines.eddp import cuts
 from baselines.paper.trials import Row
-from dbs_gym.physics.formulas import gbs_radius_m
-from dbs_gym.scenario import Scenario
+from dbs_gym import Scenario
+from dbs_gym.physics import gbs_radius_m
 
 SIDES_M = (250, 300, 400, 500, 600, 800, 1000, 1500)
 

@@ -6,19 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from baselines.arrays import NO_DRONES, Floats
 from baselines.bkm import bkm
 from baselines.bounds import fewest, k_max, k_min
 from baselines.ddp import ddp
 from baselines.demand import Demand, new_demand
 from baselines.eddp import RegionPlanner, eddp, eddp_fewest
 from baselines.paper.readings import READINGS, paper_crowd
-from dbs_gym.base.checks import Floats
-from dbs_gym.errors import InfeasibleError
-from dbs_gym.physics.formulas import coverage_radius_m, gbs_radius_m
-from dbs_gym.planning.fleet_size import NO_DRONES, planned_result
-from dbs_gym.planning.placement import layout_by
-from dbs_gym.planning.policy import load_policy
-from dbs_gym.scenario import Scenario
+from dbs_gym import InfeasibleError, Scenario, place
+from dbs_gym.physics import coverage_radius_m, gbs_radius_m
+from dbs_gym.toolkit.planning import planned_result
 
 Row = dict[str, Any]
 
@@ -34,7 +31,7 @@ _CELL_M = 6.0
 
 def fixed_fleet_plan(policy: str, scenario: Scenario, number: int) -> Floats:
     """Ten drones over the fixed crowd."""
-    return layout_by(load_policy(policy), paper_crowd(), K, scenario, _FIRST_SEED + number)
+    return place(paper_crowd(), K, policy, scenario, _FIRST_SEED + number).drones
 
 
 def fixed_fleet(policy: str, scenario: Scenario, number: int) -> list[Row]:
@@ -106,7 +103,7 @@ class _Remembered:
 def _fewest(policy: str, users: Floats, scenario: Scenario, number: int, plan: _Remembered) -> Row:
     def choose() -> Floats:
         if policy not in ("bkm", "ddp", "eddp"):
-            return layout_by(load_policy(policy), users, None, scenario, _FIRST_SEED + number)
+            return place(users, None, policy, scenario, _FIRST_SEED + number).drones
         # Each τ has its own stream, or a new plan would repeat the first centres of a remembered one.
         rng = np.random.default_rng([_FIRST_SEED + number, round(100 * scenario.target_satisfaction)])
         return (eddp_fewest if policy == "eddp" else fewest)(new_demand(users, None, scenario, rng), plan)

@@ -20,7 +20,7 @@ HASTE = 0.6
 X, Y, RUN, PARENT, COST_M, PROMISE_M = range(6)
 
 
-class Scratch(NamedTuple):
+class Frontier(NamedTuple):
     """Room for a search. It is never cleared, which in a large city would cost more than the search."""
 
     visits: Floats
@@ -30,10 +30,10 @@ class Scratch(NamedTuple):
 
 
 @allocating
-def scratch_for(ground: Ground) -> Scratch:
+def scratch_for(ground: Ground) -> Frontier:
     count = len(ground.runs)
     visits, trail = np.empty((count, PROMISE_M + 1)), np.empty((2 * count, RUN + 1))
-    return Scratch(visits, np.empty(count, np.int64), np.empty(count, np.int64), trail)
+    return Frontier(visits, np.empty(count, np.int64), np.empty(count, np.int64), trail)
 
 
 @scalar
@@ -57,7 +57,7 @@ def is_clear(ground: Ground, run: int, start: Point, end: Point) -> bool:
 
 
 @routine
-def find_route(ground: Ground, scratch: Scratch, start: Point, end: Point, berth_m: float) -> int:
+def find_route(ground: Ground, scratch: Frontier, start: Point, end: Point, berth_m: float) -> int:
     """Count the straight legs between two points of one piece, and leave their ends in `scratch.trail`.
 
     The route turns `berth_m` from the walls, where there is room.
@@ -72,7 +72,7 @@ def find_route(ground: Ground, scratch: Scratch, start: Point, end: Point, berth
 
 
 @routine
-def _search(ground: Ground, scratch: Scratch, start: Point, end: Point, berth_m: float) -> int:
+def _search(ground: Ground, scratch: Frontier, start: Point, end: Point, berth_m: float) -> int:
     """Visit runs, best first, from that of `start` to that of `end`. Returns the last visit."""
     runs, cell_m, visits, visit_of = ground.runs, ground.cell_m, scratch.visits, scratch.visit_of
     run, target = run_at(ground, start[0], start[1]), run_at(ground, end[0], end[1])
@@ -105,7 +105,7 @@ def _search(ground: Ground, scratch: Scratch, start: Point, end: Point, berth_m:
 
 
 @scalar
-def _rise(scratch: Scratch, place: int, visit: int) -> None:
+def _rise(scratch: Frontier, place: int, visit: int) -> None:
     """Put a visit in an empty place of the heap, or as far above it as it belongs."""
     queue, visits = scratch.queue, scratch.visits
     while place and visits[queue[(place - 1) >> 1], PROMISE_M] > visits[visit, PROMISE_M]:
@@ -114,7 +114,7 @@ def _rise(scratch: Scratch, place: int, visit: int) -> None:
 
 
 @scalar
-def _pop(scratch: Scratch, queued: int) -> int:
+def _pop(scratch: Frontier, queued: int) -> int:
     queue, visits, best, place = scratch.queue, scratch.visits, scratch.queue[0], 0
     while 2 * place + 3 < queued:  # the last visit is the one to be put back
         child = 2 * place + 1
@@ -128,7 +128,7 @@ def _pop(scratch: Scratch, queued: int) -> int:
 
 
 @routine
-def _lay_trail(scratch: Scratch, visit: int, start: Point, end: Point) -> int:
+def _lay_trail(scratch: Frontier, visit: int, start: Point, end: Point) -> int:
     """Follow the visits back, by points of which each sees the next. Returns the last one's index."""
     trail, visits, at = scratch.trail, scratch.visits, 1
     trail[0, X], trail[0, Y], trail[0, RUN] = start[0], start[1], visits[visit, RUN]

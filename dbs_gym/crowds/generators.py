@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.base.checks import Floats, Ints, whole
+from dbs_gym.base.checks import Floats, Ints, number, whole
 from dbs_gym.base.compiled import kernel, scalar
-from dbs_gym.base.limits import check_size
+from dbs_gym.base.limits import MAX_EXTENT_M, check_size
 from dbs_gym.cities.ground import Ground, nearest_open, on_street, open_ground
 from dbs_gym.errors import unknown
 from dbs_gym.scenario import Pair, Scenario, checked_scenario
@@ -61,15 +61,28 @@ def generate(
     n_users: int = 500,
     scenario: Scenario | None = None,
     seed: Generator | int | None = None,
+    *,
+    hotspot_share: float | None = None,
+    hotspot_sigma_m: float | None = None,
 ) -> Floats:
-    """Draw (N, 2) users from `hotspots`, `gatherings`, `paper` or `uniform`, in the area or its streets."""
+    """Draw (N, 2) users from `hotspots`, `gatherings`, `paper` or `uniform`, in the area or its streets.
+
+    `hotspot_share`, of all users, and `hotspot_sigma_m` take the place of the generator's own.
+    """
     if name not in GENERATORS:
         raise unknown("crowd", name, GENERATORS)
     check_size(whole("n_users", n_users, 1), 0)
     scenario, rng = checked_scenario(scenario), np.random.default_rng(seed)
+    centres, sigmas_m, shares = GENERATORS[name](rng)
+    if hotspot_share is not None:
+        shares = shares / shares.sum() * number("hotspot_share", hotspot_share, 0, 1)
+    if hotspot_sigma_m is not None:
+        sigmas_m = np.full(len(shares), number("hotspot_sigma_m", hotspot_sigma_m, 0, MAX_EXTENT_M))
+    hotspots = Hotspots(centres, sigmas_m, shares)
+    member_of = join_hotspots(rng, hotspots, n_users)
     if scenario.city is None:
-        return draw_crowd(name, rng, n_users, scenario.area)
-    return draw_in_streets(name, rng, n_users, open_ground(scenario.city, scenario.area))
+        return scatter(rng, hotspots, member_of, scenario.area)
+    return scatter_in_streets(rng, hotspots, member_of, open_ground(scenario.city, scenario.area))
 
 
 def draw_crowd(name: str, rng: Generator, n_users: int, area: Pair) -> Floats:

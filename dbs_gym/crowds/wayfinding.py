@@ -6,7 +6,7 @@ import numpy as np
 
 from dbs_gym.base.checks import Floats
 from dbs_gym.base.compiled import kernel, routine, scalar
-from dbs_gym.cities.footpaths import Point, Scratch, X, Y, find_route, is_clear, length, scratch_for
+from dbs_gym.cities.footpaths import Frontier, Point, X, Y, find_route, is_clear, length, scratch_for
 from dbs_gym.cities.ground import PIECE, Ground, run_at
 from dbs_gym.crowds.walking import DRIFT, GOAL, LEAVE_S, NEXT_GOAL, SPEED, goal_at
 
@@ -70,7 +70,7 @@ def _choose_ways(
 
 
 @routine
-def _find_corners(ground: Ground, scratch: Scratch, habits: Floats, routes: Floats, corners: Floats) -> None:
+def _find_corners(ground: Ground, scratch: Frontier, habits: Floats, routes: Floats, corners: Floats) -> None:
     for i in range(routes.shape[1]):
         if routes[LEGS, i] == np.inf:
             start, end = (

@@ -11,7 +11,7 @@ from dbs_gym.evaluation.task import digest
 UNKNOWN = "unknown"
 """The `training_crowd` of a model that does not record it. Otherwise that is the crowd's digest."""
 
-SAME_USERS = "every episode draws on the same users, and only the starts and the random draws differ"
+_SAME_USERS = "every episode draws on the same users, and only the starts and the random draws differ"
 
 
 def warn_if_trained_on(crowd: Any, policies: Mapping[str, Any]) -> None:
@@ -29,4 +29,4 @@ def warn_if_trained_on(crowd: Any, policies: Mapping[str, Any]) -> None:
                 if trained_on == UNKNOWN
                 else f"{name} was trained on this crowd, so"
             )
-            warnings.warn(f"{premise} its result is not held out: {SAME_USERS}", DBSWarning, 4)
+            warnings.warn(f"{premise} its result is not held out: {_SAME_USERS}", DBSWarning, 4)

@@ -28,8 +28,6 @@ from dbs_gym.errors import InputError
 from dbs_gym.evaluation.journal import Journal
 from dbs_gym.evaluation.shipping import Job, received, sent
 
-__all__ = ["Journal", "open_executor", "run_jobs"]
-
 IN_FLIGHT = 256
 """Jobs handed over at a time. Each carries its own copy of the policy and the crowd."""
 CONNECT_TIMEOUT_S = 10

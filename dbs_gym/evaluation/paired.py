@@ -17,7 +17,7 @@ from dbs_gym.evaluation.held_out import warn_if_trained_on
 from dbs_gym.evaluation.identity import identity
 from dbs_gym.evaluation.jobs import Journal, run_jobs
 from dbs_gym.evaluation.scoring import completed, score_episode
-from dbs_gym.evaluation.task import digest, requested
+from dbs_gym.evaluation.task import digest
 from dbs_gym.planning.policy import BUILT_IN, PolicyLike, load_policy, model_path, policy_name
 from dbs_gym.world.settings import Settings
 
@@ -49,7 +49,7 @@ def compare(
             unless they failed or their policy may have changed.
         progress: whether to show a bar on standard error.
     """
-    return Contest(policies, requested(settings, **fields), episodes, seed).run(
+    return Contest(policies, Settings.of(settings, **fields), episodes, seed).run(
         executor, checkpoint, progress
     )
 

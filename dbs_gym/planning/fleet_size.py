@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, floats, positions, read_only
+from dbs_gym.base.checks import Floats, positions, read_only, user_positions
+from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InfeasibleError, InputError
-from dbs_gym.physics.batch import evaluate_checked
+from dbs_gym.physics.batch import drone_positions, evaluate_checked
 from dbs_gym.physics.result import Result, map_result
-from dbs_gym.scenario import Scenario
+from dbs_gym.physics.site import masts
+from dbs_gym.scenario import Scenario, checked_scenario
 
 NO_DRONES = read_only(np.empty((0, 3)))
 
@@ -23,13 +25,12 @@ def checked_plan(drones: ArrayLike, count: int | None) -> Floats:
     return plan
 
 
-def planned_result(users: Floats, drones: Floats, scenario: Scenario) -> Result:
-    """`evaluate` as planners use it: on checked positions, and without fading."""
-    users, drones = floats("users", users), floats("drones", drones)  # the kernel trusts types and shapes
-    if users.shape[1:] != (2,) or drones.shape[1:] != (3,) or not len(users):
-        raise InputError(f"users must be (N, 2) and drones (k, 3), not {users.shape} and {drones.shape}")
-    everyone = read_only(np.ones((1, len(users)), bool))
-    result = evaluate_checked(read_only(users[None]), everyone, read_only(drones[None]), scenario)
+def planned_result(users: ArrayLike, drones: ArrayLike, scenario: Scenario) -> Result:
+    """`evaluate` as planners use it: on one layout, without fading, and with less to do around the call."""
+    crowd, fleet, scenario = user_positions(users), drone_positions(drones), checked_scenario(scenario)
+    check_size(len(crowd), len(fleet), 1, len(masts(scenario)))
+    everyone = read_only(np.ones((1, len(crowd)), bool))
+    result = evaluate_checked(read_only(crowd[None]), everyone, read_only(fleet[None]), scenario)
     return map_result(lambda figure: figure[0], result)
 
 

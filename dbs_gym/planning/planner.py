@@ -12,7 +12,7 @@ from dbs_gym.planning.fleet_size import checked_plan
 from dbs_gym.planning.resizing import resized, worthier
 from dbs_gym.planning.rota import Rota
 from dbs_gym.planning.scout import Scout
-from dbs_gym.planning.steering import lifted, matched, steer
+from dbs_gym.planning.steering import lifted, steer
 from dbs_gym.scenario import Scenario
 from dbs_gym.world.state import State
 
@@ -70,7 +70,7 @@ class Planner:
         stale = state.moving and state.step - self._planned_at >= self.period
         if (self._plan is None or len(self._plan) != len(state.drones) or stale) and state.present.any():
             plan = self._next_plan(state.users[state.present], len(state.drones), state.scenario)
-            self._plan, self._planned_at = matched(state.drones, plan, state.flight), state.step
+            self._plan, self._planned_at = state.flight.matched(state.drones, plan), state.step
         return steer(state, state.drones if self._plan is None else self._plan)
 
     def _next_plan(self, users: Floats, k: int, scenario: Scenario) -> Floats:

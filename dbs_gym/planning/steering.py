@@ -11,7 +11,7 @@ from dbs_gym.errors import InputError
 from dbs_gym.physics.formulas import backhaul_range_m
 from dbs_gym.physics.site import masts
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import Flight, space_of
+from dbs_gym.world.flight import space_of
 from dbs_gym.world.state import State
 
 
@@ -25,14 +25,6 @@ def lifted(drones: ArrayLike, scenario: Scenario) -> Floats:
         return fleet
     range_m = float(backhaul_range_m(scenario.backhaul_bandwidth_hz / len(fleet), scenario))
     return sight.lifted(space_of(scenario), scenario.city, masts(scenario), range_m, fleet)
-
-
-def matched(drones: Floats, targets: Floats, flight: Flight) -> Floats:
-    """The targets in the drones' order, at least total squared flight time (the Hungarian method)."""
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
-    _, order = linear_sum_assignment((((drones[:, None] - targets) / flight.reach_m) ** 2).sum(axis=-1))
-    return targets[order]
 
 
 def steer(state: State, targets: ArrayLike) -> NDArray[Any]:

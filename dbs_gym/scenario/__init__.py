@@ -6,6 +6,7 @@ from dbs_gym.scenario.scenario import (
     check_fleet_size,
     check_inside,
     checked_scenario,
+    checked_users,
     given_fields,
     kept_with_scenario,
 )

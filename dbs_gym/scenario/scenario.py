@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, whole
+from dbs_gym.base.checks import Floats, user_positions, whole
+from dbs_gym.base.limits import check_size
 from dbs_gym.base.storage import PathLike
 from dbs_gym.cities.city import City
 from dbs_gym.errors import InputError, unknown
@@ -89,6 +91,11 @@ class Scenario(_Memory):
         """The ground stations as rows of (x, y), whether there is one or several."""
         return np.array(self.gbs, dtype=np.float64).reshape(-1, 2)
 
+    @property
+    def flight_box(self) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
+        """The lowest and the highest x, y and altitude of a drone."""
+        return (0.0, 0.0, self.altitude_range[0]), (*self.area, self.altitude_range[1])
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         fields = given_fields(self)
@@ -153,11 +160,27 @@ def check_fleet_size(n_drones: object, scenario: Scenario, least: int = 1) -> in
     return count
 
 
+def checked_users(users: ArrayLike, n_drones: int | None = None, scenario: Scenario | None = None) -> Floats:
+    """At least one finite (x, y), as an (N, 2) array of float64.
+
+    With `n_drones`, the problem must be within the size limits. With a `scenario` too, or alone, the users
+    must be in its area, and the fleet, which is by default its `max_drones`, no larger than that.
+    """
+    crowd = user_positions(users)
+    if scenario is not None:
+        most = checked_scenario(scenario).max_drones
+        count = most if n_drones is None else check_fleet_size(n_drones, scenario, least=0)
+        check_size(len(crowd), count, 1, len(scenario.ground_stations))
+        check_inside("users", crowd, scenario)
+    elif n_drones is not None:
+        check_size(len(crowd), whole("n_drones", n_drones))
+    return crowd
+
+
 def check_inside(name: str, points: Floats, scenario: Scenario) -> None:
     """Refuse users or drones that are outside the area, and drones outside the altitude range."""
     width = points.shape[1]
-    low = np.array([0, 0, scenario.altitude_range[0]])[:width]
-    high = np.array([*scenario.area, scenario.altitude_range[1]])[:width]
+    low, high = np.array(scenario.flight_box)[:, :width]
     outside = np.flatnonzero(~((points >= low) & (points <= high)).all(axis=1))
     if len(outside):
         allowed = "the area of {:g} × {:g} m".format(*scenario.area)

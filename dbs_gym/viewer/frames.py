@@ -1,6 +1,6 @@
 """States side by side, as a figure or as pixels. No screen is needed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from dbs_gym.errors import InputError
 from dbs_gym.viewer.draw import draw_panel, frame_map
 from dbs_gym.viewer.gauges import draw_gauges, frame_gauges
 from dbs_gym.viewer.legend import legend_rows
 from dbs_gym.viewer.panel import Panel, checked_state, grid_shape
+from dbs_gym.world.state import State
 
 # In inches. Each is a multiple of 16 pixels, as video players like a frame's sides to be.
 PANEL, GAUGES, LEGEND_ROW = 4.8, 0.64, 0.16
@@ -30,6 +32,13 @@ def figure_of(panels: Sequence[Panel], pixels: int = STILL_PIXELS) -> Figure:
     figure, places = _empty_figure(maps)
     _fill(places, maps, pixels)
     return figure
+
+
+def draw_states(states: Mapping[str, State]) -> Figure:
+    """A map of each State, under its title."""
+    if not states:
+        raise InputError("there is no State to draw")
+    return figure_of([Panel(state, title) for title, state in states.items()])
 
 
 class Camera:

@@ -25,7 +25,7 @@ SHADOW, NO_FLY = (200, 214, 236), (200, 30, 45)
 _STRIPES = 70
 
 
-class Ground(NamedTuple):
+class SampledCity(NamedTuple):
     """A scenario's area in square cells, each as the city has it at the cell's centre; indexed [y, x]."""
 
     cell_m: float
@@ -42,7 +42,7 @@ class Ground(NamedTuple):
         return (np.argwhere(cells)[:, ::-1] + 0.5) * self.cell_m
 
 
-def ground_of(scenario: Scenario, pixels: int) -> Ground:
+def ground_of(scenario: Scenario, pixels: int) -> SampledCity:
     """With so many cells along the area's longer side. Without a city, all of it is open."""
     return _sampled(scenario.city or _NO_CITY, scenario.area, pixels)
 
@@ -51,7 +51,7 @@ _NO_CITY = City(np.zeros((1, 1)))
 
 
 @kept_with_city
-def _sampled(city: City, area: Pair, pixels: int) -> Ground:
+def _sampled(city: City, area: Pair, pixels: int) -> SampledCity:
     cell_m = max(area) / pixels
     ix, iy = (
         ((np.arange(math.ceil(side_m / cell_m - 1e-9)) + 0.5) * cell_m / city.cell_m).astype(np.intp)
@@ -63,7 +63,7 @@ def _sampled(city: City, area: Pair, pixels: int) -> Ground:
         return grid.take(iy, 0, mode="clip").take(ix, 1, mode="clip") * inside
 
     no_fly = np.zeros(inside.shape, bool) if city.no_fly is None else sample(city.no_fly)
-    return Ground(cell_m, sample(city.heights), no_fly.astype(bool))
+    return SampledCity(cell_m, sample(city.heights), no_fly.astype(bool))
 
 
 def roof_colours(heights_m: ArrayLike) -> Pixels:
@@ -73,7 +73,7 @@ def roof_colours(heights_m: ArrayLike) -> Pixels:
     return np.stack(channels, axis=-1).astype(np.uint8)
 
 
-def shadows(state: State, ground: Ground) -> Bools:
+def shadows(state: State, ground: SampledCity) -> Bools:
     """The open cells that no linked drone sees directly, by the channel that gives the rates."""
     dark = ground.heights == 0
     points = ground.centres(dark)
@@ -87,7 +87,7 @@ def shadows(state: State, ground: Ground) -> Bools:
     return dark
 
 
-def city_pixels(ground: Ground, dark: Bools | None = None) -> Pixels:
+def city_pixels(ground: SampledCity, dark: Bools | None = None) -> Pixels:
     """[y, x, RGBA]: roofs, striped no-fly zones, and shadows where it is `dark`. The rest is clear."""
     pixels = np.full((*ground.heights.shape, 4), (255, 255, 255, 0), np.uint8)
     built = ground.heights > 0

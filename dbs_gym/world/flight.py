@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dbs_gym.base.checks import Floats, floats, number
+from dbs_gym.base.checks import Floats, floats, number, positions
 from dbs_gym.base.compiled import by_kind, kernel, routine, scalar, typed_once
 from dbs_gym.cities import airspace
 from dbs_gym.cities.airspace import Airspace, Point
@@ -39,6 +39,16 @@ class Flight:
         action[..., :2] /= np.maximum(np.linalg.norm(action[..., :2], axis=-1, keepdims=True), 1)
         return np.clip(action, -1, 1).astype(np.float32)
 
+    def matched(self, drones: ArrayLike, targets: ArrayLike) -> Floats:
+        """(k, 3) targets in the drones' order, at least total squared flight time (the Hungarian method)."""
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
+        fleet, places = positions("drones", drones, 3), positions("targets", targets, 3)
+        if len(fleet) > len(places):
+            raise InputError(f"{len(fleet)} drones need as many targets, not {len(places)}")
+        _, order = linear_sum_assignment((((fleet[:, None] - places) / self.reach_m) ** 2).sum(axis=-1))
+        return places[order]
+
 
 class OpenAir(NamedTuple):
     """The flight box with nothing in it. A city has an `Airspace` instead."""
@@ -55,11 +65,6 @@ def space_of(scenario: Scenario) -> Any:
     if scenario.city:
         return airspace.airspace_of(scenario.city, scenario.area, scenario.altitude_range)
     return OpenAir(*scenario.area, *scenario.altitude_range)
-
-
-def flight_box(scenario: Scenario) -> tuple[Point, Point]:
-    """The lowest and the highest x, y and altitude."""
-    return (0.0, 0.0, scenario.altitude_range[0]), (*scenario.area, scenario.altitude_range[1])
 
 
 def checked_actions(actions: ArrayLike, rows: tuple[int, ...], widths: tuple[int, ...]) -> Floats:
@@ -136,6 +141,13 @@ def _lowest(space: OpenAir, x: float, y: float) -> float:
 _move = by_kind({OpenAir: _straight, Airspace: airspace.move})
 floor_at = by_kind({OpenAir: _lowest, Airspace: airspace.floor_at})
 """`floor_at(space, x, y)`: the lowest altitude at which a drone may be there."""
+
+
+@scalar
+def nearest_allowed(space: Any, x: float, y: float, z: float) -> Point:
+    """The nearest point of the flight box, raised to the floor. Past `space.highest_m`, none is allowed."""
+    x, y, z = in_box(space, x, y, z)
+    return x, y, max(z, floor_at(space, x, y))
 
 
 @routine

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from dbs_gym.base.limits import check_observations, check_size
 from dbs_gym.errors import unknown
 from dbs_gym.world.battery import SWAPPING
-from dbs_gym.world.flight import flight_box
 from dbs_gym.world.state import State
 from dbs_gym.world.views import charge, grid, local, roofs
 
@@ -48,7 +47,7 @@ def space_for(settings: "Settings", n_users: int, n_envs: int) -> Box:
     return space
 
 
-class Columns(NamedTuple):
+class PartColumns(NamedTuple):
     """What a part of the world adds at the end of each row of `"local"`."""
 
     width: int
@@ -58,13 +57,13 @@ class Columns(NamedTuple):
 
 
 MORE_COLUMNS = (
-    Columns(
+    PartColumns(
         roofs.WIDTH,
         lambda settings: settings.cities or settings.scenario.city,
         lambda state: state.scenarios or state.scenario.city,
         roofs.roof_columns,
     ),
-    Columns(
+    PartColumns(
         charge.WIDTH, lambda settings: settings.battery, lambda state: state.battery, charge.charge_columns
     ),
 )
@@ -91,7 +90,7 @@ def _grid_view(state: State, threads: int) -> NDArray[np.uint8]:
 
 
 def _state_space(settings: "Settings", n_users: int) -> Box:
-    top = flight_box(settings.scenario)[1]
+    top = settings.scenario.flight_box[1]
     k, n_gbs = settings.n_drones, len(settings.scenario.ground_stations)
     more = np.repeat([1, SWAPPING, k], [k, k, n_gbs]) if settings.battery else []
     highest = np.concatenate([np.tile(top, k), np.tile(top[:2], n_users), more])

@@ -1,18 +1,20 @@
 """Rewards: weighted sums of named terms, or any function of the State."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dbs_gym.base.checks import number
 from dbs_gym.base.compiled import scalar
 from dbs_gym.errors import InputError, unknown
-from dbs_gym.world.state import State
+
+if TYPE_CHECKING:
+    from dbs_gym.world.state import State
 
 TERMS = ("utility", "sum_rate", "satisfaction", "constrained", "energy", "separation")
 
-RewardFunction = Callable[[State], float]
+RewardFunction = Callable[["State"], float]
 RewardLike = str | Mapping[str, float] | RewardFunction
 Reward = dict[str, float] | RewardFunction
 
@@ -27,13 +29,13 @@ def term_values(
     return utility, sum_rate, satisfaction, sum_rate * met * met * met, energy_j / 1e3, separation_m / 1e3
 
 
-def reward_inputs(state: State) -> tuple[Any, ...]:
+def reward_inputs(state: "State") -> tuple[Any, ...]:
     """The figures that `term_values` takes."""
     result = state.result
     return result.sum_rate, result.satisfaction, result.utility, state.energy_j, state.min_separation_m
 
 
-def reward_terms(state: State) -> dict[str, Any]:
+def reward_terms(state: "State") -> dict[str, Any]:
     """Every term, before its weight."""
     values = term_values(*reward_inputs(state), state.scenario.target_satisfaction)
     return dict(zip(TERMS, values, strict=True))
@@ -52,7 +54,7 @@ def checked_reward(reward: RewardLike) -> Reward:
     return {name: number(f"the weight of {name}", weight) for name, weight in weights.items()}
 
 
-def reward_of(reward: Reward, state: State, terms: dict[str, Any] | None = None) -> Any:
+def reward_of(reward: Reward, state: "State", terms: dict[str, Any] | None = None) -> Any:
     """The reward of a State, or of each in a batch."""
     if not callable(reward):
         terms = terms or reward_terms(state)

@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gymnasium.spaces import Box
+from numpy.random import Generator
+
+from dbs_gym.base.checks import Floats, whole
 from dbs_gym.base.limits import check_size
 from dbs_gym.cities.city import city_digest
 from dbs_gym.crowds.source import CrowdLike, Source, open_source
@@ -16,7 +20,7 @@ from dbs_gym.scenario import Scenario, check_fleet_size, checked_scenario, given
 from dbs_gym.scenario.files import fields_in_use
 from dbs_gym.world.battery import Battery, check_battery
 from dbs_gym.world.flight import Flight
-from dbs_gym.world.observations import named_observation
+from dbs_gym.world.observations import named_observation, space_for
 from dbs_gym.world.rewards import checked_reward
 from dbs_gym.world.sensing import Sensing
 from dbs_gym.world.sites import checked_kinds, template_for
@@ -115,6 +119,31 @@ class Settings:
     def __hash__(self) -> int:
         return hash((self.task, self.n_users, self.n_drones))
 
+    @staticmethod
+    def of(settings: "Settings | None" = None, env: str | None = None, **fields: Any) -> "Settings":
+        """What `settings=` and the keywords beside it stand for in `compare`. `env` is the `task`."""
+        if env is not None and "task" in fields:
+            raise InputError("choose either env or task; they mean the same")
+        return settings_from(settings, **fields, **{} if env is None else {"task": env})
+
+    @property
+    def env_id(self) -> str:
+        """For `gym.make(settings.env_id, settings=settings)`."""
+        return task_of(self).env_id
+
+    @property
+    def observation_space(self) -> Box:
+        """That of one env."""
+        return space_for(self, self.n_users, 1)
+
+    def starts(
+        self, rng: Generator, count: int = 1, n_drones: int | None = None, scenario: Scenario | None = None
+    ) -> Floats:
+        """(count, k, 3): fleets as an episode might start them. By default k and the scenario are its own."""
+        site = checked_scenario(scenario or self.scenario)
+        k = check_fleet_size(self.n_drones if n_drones is None else n_drones, site)
+        return STARTS[self.start](rng.random((whole("count", count, 1), k, 3)), site)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed. Those that were never given follow a new task or crowd."""
         return type(self)(**self._given | changes) if changes else self
@@ -135,7 +164,7 @@ class Settings:
             if (part := getattr(self, name)) != _DEFAULTS[name]
         }
         return {
-            "env": task_of(self).env_id,
+            "env": self.env_id,
             "crowd": source.crowd.name if source.crowd else source.name or _named(self.crowd),
             "crowd_digest": None if known is None else hashlib.sha256(known.tobytes()).hexdigest()[:16],
             "n_users": self.n_users,

@@ -5,7 +5,7 @@ import numpy as np
 from dbs_gym.base.checks import Floats
 from dbs_gym.cities.airspace import legal
 from dbs_gym.scenario import Scenario
-from dbs_gym.world.flight import flight_box, space_of
+from dbs_gym.world.flight import space_of
 
 START_ALTITUDE_M = (40.0, 100.0)
 RING_M = 20.0
@@ -51,4 +51,4 @@ def _at_stations(draws: Floats, scenario: Scenario) -> Floats:
 def _allowed(drones: Floats, scenario: Scenario) -> Floats:
     if scenario.city:
         return legal(space_of(scenario), drones, leave_pockets=True)
-    return np.clip(drones, *flight_box(scenario))
+    return np.clip(drones, *scenario.flight_box)

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dbs_gym.base.checks import Bools, Floats, positions, read_only, user_positions
+from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
-from dbs_gym.physics.batch import drone_positions, evaluate
+from dbs_gym.physics.batch import drone_positions, evaluate, evaluate_checked
 from dbs_gym.physics.result import Result, map_result
 from dbs_gym.physics.site import Scenarios
 from dbs_gym.scenario import Scenario, checked_scenario
 from dbs_gym.world.flight import Flight, min_separations_m
+from dbs_gym.world.rewards import RewardLike, checked_reward, reward_of
 
 if TYPE_CHECKING:
     from dbs_gym.world.sensing import Sensing
@@ -123,6 +125,28 @@ class State:
             for name, figure in vars(batch.result).items()
         }
         return changed(batch, result=Result(**figures))
+
+    def reward(self, reward: RewardLike = "utility") -> Any:
+        """What an env with this `reward=` pays for the State, or for each in a batch."""
+        return reward_of(checked_reward(reward), self)
+
+    def with_fleets(self, fleets: ArrayLike) -> "State":
+        """This moment again for each of (M, k, 3) other fleets, as a batch; for a batch, (B, M, k, 3).
+
+        The result and the separation are new, without fading and with every drone in the air.
+        """
+        batch, fleets = self.batched(), drone_positions(fleets, batched=True)
+        shape = np.shape(self.drones)
+        if fleets.ndim != len(shape) + 1 or fleets.shape[:-3] + fleets.shape[-2:] != shape or not fleets.size:
+            wanted = ", ".join(map(str, (*shape[:-2], "M", *shape[-2:])))
+            raise InputError(f"fleets must have shape ({wanted}) and hold a drone, not {fleets.shape}")
+        each, drones = fleets.shape[-3], _own(fleets.reshape(-1, *shape[-2:]))
+        check_size(batch.users.shape[1], shape[-2], len(drones), len(self.scenario.ground_stations))
+        scenarios = batch.scenarios and tuple(one for one in batch.scenarios for _ in range(each))
+        batch = _map_state(lambda rows: read_only(np.repeat(rows, each, axis=0)), batch, scenarios=scenarios)
+        result = evaluate_checked(batch.users, batch.present, drones, scenarios_of(batch))
+        separation_m = min_separations_m(drones, self.scenario.area)
+        return changed(batch, drones=drones, result=result, min_separation_m=separation_m)
 
 
 PER_DRONE = ("charge", "status", "home", "home_charge", "ground_steps")

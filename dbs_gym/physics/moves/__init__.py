@@ -8,26 +8,33 @@ end_move(moves, kept)                          # and if it is not kept, the call
 
 from typing import Any
 
-from dbs_gym.base.checks import Floats, read_only
+from numpy.typing import ArrayLike
+
+from dbs_gym.base.checks import read_only
 from dbs_gym.base.compiled import by_kind
 from dbs_gym.physics.moves import evaluator, nearby, whole
 from dbs_gym.physics.moves.patches import patched
 from dbs_gym.physics.site import fixed_site
-from dbs_gym.scenario import Scenario
+from dbs_gym.scenario import Scenario, checked_scenario, checked_users
 
 
-def crowd_for_moves(users: Floats, scenario: Scenario, *, compiled: bool = True) -> Any:
+def crowd_for_moves(users: ArrayLike, scenario: Scenario, *, compiled: bool = True) -> Any:
     """What `begin_moves` takes. For a kernel, it must be `compiled` and the channel no function."""
+    users, scenario = checked_users(users, 0), checked_scenario(scenario)
     if scenario.channel is not None or not compiled:
-        return evaluator.Crowd(read_only(users), scenario)
+        return evaluator.PythonCrowd(read_only(users), scenario)
     if scenario.interference == "overlap" and not scenario.city:
         in_order, patches = patched(users)
-        return nearby.Crowd(in_order, fixed_site(scenario), patches)
-    return whole.Crowd(read_only(users), fixed_site(scenario))
+        return nearby.NearbyCrowd(in_order, fixed_site(scenario), patches)
+    return whole.WholeCrowd(read_only(users), fixed_site(scenario))
 
 
-_WAYS: tuple[Any, ...] = (evaluator, nearby, whole)
+_WAYS: tuple[tuple[Any, type, type], ...] = (
+    (evaluator, evaluator.PythonCrowd, evaluator.PythonMoves),
+    (nearby, nearby.NearbyCrowd, nearby.NearbyMoves),
+    (whole, whole.WholeCrowd, whole.WholeMoves),
+)
 
-begin_moves = by_kind({way.Crowd: way.begin_moves for way in _WAYS}, allocates=True)
-try_move = by_kind({way.Moves: way.try_move for way in _WAYS})
-end_move = by_kind({way.Moves: way.end_move for way in _WAYS})
+begin_moves = by_kind({crowd: way.begin_moves for way, crowd, _ in _WAYS}, allocates=True)
+try_move = by_kind({moves: way.try_move for way, _, moves in _WAYS})
+end_move = by_kind({moves: way.end_move for way, _, moves in _WAYS})

@@ -82,27 +82,27 @@ def _serve(work: Workspace, site: Site, n_users: int, drones: Floats, moved: int
     return serve(work, site, n_users, drones)
 
 
-class Crowd(NamedTuple):
+class PythonCrowd(NamedTuple):
     users: Floats
     scenario: Scenario
 
 
-class Moves(NamedTuple):
+class PythonMoves(NamedTuple):
     serving: Ints
     layout: Evaluator
 
 
-def begin_moves(crowd: Crowd, drones: Floats) -> Moves:
+def begin_moves(crowd: PythonCrowd, drones: Floats) -> PythonMoves:
     layout = Evaluator(crowd.users, drones, crowd.scenario)
-    return Moves(layout.serving, layout)
+    return PythonMoves(layout.serving, layout)
 
 
-def try_move(moves: Moves, drones: Floats, j: int) -> Totals:
+def try_move(moves: PythonMoves, drones: Floats, j: int) -> Totals:
     moves.layout.move(j, drones[j])
     return moves.layout.sum_rate, moves.layout.satisfaction, moves.layout.utility
 
 
-def end_move(moves: Moves, kept: bool) -> None:
+def end_move(moves: PythonMoves, kept: bool) -> None:
     if kept:
         moves.serving[:] = moves.layout.serving
     else:

@@ -30,15 +30,15 @@ _GBS, _GBS_POWER, _OTHER_GBS_POWER, _FROM_DRONES, _TRIED_FROM_DRONES = range(5)
 _MARK, _N_FOUND, _N_STATIONS, _PARENT = range(4)
 
 
-class Crowd(NamedTuple):
+class NearbyCrowd(NamedTuple):
     users: Floats
     site: Site
     patches: Patches
 
 
-class Moves(NamedTuple):
+class NearbyMoves(NamedTuple):
     serving: Ints
-    crowd: Crowd
+    crowd: NearbyCrowd
     work: Workspace  # for the small layout
     ledger: Ledger
     levels: Singles  # (5, N): each user's ground station and powers
@@ -50,7 +50,7 @@ class Moves(NamedTuple):
 
 
 @allocating
-def begin_moves(crowd: Crowd, drones: Floats) -> Moves:
+def begin_moves(crowd: NearbyCrowd, drones: Floats) -> NearbyMoves:
     users, site, k = crowd.users, crowd.site, len(drones)
     work = load_everyone(site, users, drones)
     ledger, heard, ground = open_ledger(work, site, drones), work.reception, work.users
@@ -71,7 +71,7 @@ def begin_moves(crowd: Crowd, drones: Floats) -> Moves:
     for i in range(len(ground.x)):  # the small layout is padded with whatever lies here
         ground.present[i], levels[_TRIED_FROM_DRONES, i] = ONE, ZERO
     trial[_MARK] = 0
-    return Moves(
+    return NearbyMoves(
         ledger.serving,
         crowd,
         work,
@@ -86,7 +86,7 @@ def begin_moves(crowd: Crowd, drones: Floats) -> Moves:
 
 
 @routine
-def try_move(moves: Moves, drones: Floats, j: int) -> tuple[float, float, float]:
+def try_move(moves: NearbyMoves, drones: Floats, j: int) -> tuple[float, float, float]:
     crowd, ledger, trial = moves.crowd, moves.ledger, moves.trial
     trial[_MARK] += 1
     n_circles, circles, n = _touch(moves, drones, j), moves.circles, np.int64(0)
@@ -104,7 +104,7 @@ def try_move(moves: Moves, drones: Floats, j: int) -> tuple[float, float, float]
 
 
 @routine
-def end_move(moves: Moves, kept: bool) -> None:
+def end_move(moves: NearbyMoves, kept: bool) -> None:
     if kept:
         ledger, j, n = moves.ledger, moves.ledger.stations[0], moves.trial[_N_FOUND]
         book(ledger, moves.work, n, moves.trial[_N_STATIONS])
@@ -125,7 +125,7 @@ def _gap(circle: Floats, x: float, y: float) -> float:
 
 
 @routine
-def _touch(moves: Moves, drones: Floats, j: int) -> int:
+def _touch(moves: NearbyMoves, drones: Floats, j: int) -> int:
     """Count the circles: the old disc, the new one, and the views of ground stations that feel it."""
     circles, old, new = moves.circles, moves.discs[j], moves.circles[1]
     _set_disc(circles[0], old[0], old[1], old[3], moves.crowd.site)
@@ -140,7 +140,7 @@ def _touch(moves: Moves, drones: Floats, j: int) -> int:
 
 
 @routine
-def _pick_stations(moves: Moves, drones: Floats, j: int, n_circles: int) -> tuple[int, int]:
+def _pick_stations(moves: NearbyMoves, drones: Floats, j: int, n_circles: int) -> tuple[int, int]:
     """List the stations that reach into the circles. Returns how many are drones, and how many in all."""
     ledger, site, k = moves.ledger, moves.crowd.site, len(drones)
     g, sharing = nearest_mast(site.gbs, drones, j), 1
@@ -167,7 +167,7 @@ def _pick_stations(moves: Moves, drones: Floats, j: int, n_circles: int) -> tupl
 
 
 @routine
-def _associate_found(moves: Moves, j: int, n: int, n_near: int, near_ground: bool) -> None:
+def _associate_found(moves: NearbyMoves, j: int, n: int, n_near: int, near_ground: bool) -> None:
     """Steps 1 to 6 on the small layout. Far drones enter only as what a ground station's users hear."""
     site, ledger, levels, width = moves.crowd.site, moves.ledger, moves.levels, -(-n // 32) * 32
     users, links, scratch, heard = narrowed(moves.work, width, n_near)

@@ -12,12 +12,12 @@ from dbs_gym.physics.site import Site
 from dbs_gym.physics.workspace import Singles, Workspace
 
 
-class Crowd(NamedTuple):
+class WholeCrowd(NamedTuple):
     users: Floats
     site: Site
 
 
-class Moves(NamedTuple):
+class WholeMoves(NamedTuple):
     serving: Ints
     work: Workspace
     site: Site
@@ -27,14 +27,16 @@ class Moves(NamedTuple):
 
 
 @allocating
-def begin_moves(crowd: Crowd, drones: Floats) -> Moves:
+def begin_moves(crowd: WholeCrowd, drones: Floats) -> WholeMoves:
     work = load_everyone(crowd.site, crowd.users, drones)
     before = np.empty(len(work.users.x), np.float32)
-    return Moves(work.reception.station, work, crowd.site, len(crowd.users), np.empty(1, np.int64), before)
+    return WholeMoves(
+        work.reception.station, work, crowd.site, len(crowd.users), np.empty(1, np.int64), before
+    )
 
 
 @routine
-def try_move(moves: Moves, drones: Floats, j: int) -> tuple[float, float, float]:
+def try_move(moves: WholeMoves, drones: Floats, j: int) -> tuple[float, float, float]:
     row, moves.moved[0] = moves.work.links.power[j], j
     for i in range(len(row)):
         moves.before[i] = row[i]
@@ -43,7 +45,7 @@ def try_move(moves: Moves, drones: Floats, j: int) -> tuple[float, float, float]
 
 
 @routine
-def end_move(moves: Moves, kept: bool) -> None:
+def end_move(moves: WholeMoves, kept: bool) -> None:
     row = moves.work.links.power[moves.moved[0]]
     for i in range(0 if kept else len(row)):
         row[i] = moves.before[i]

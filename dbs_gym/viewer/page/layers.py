@@ -8,7 +8,7 @@ import numpy as np
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.physics.batch import evaluate
 from dbs_gym.viewer.fleet import airborne
-from dbs_gym.viewer.ground import SHADOW, Ground, city_pixels, ground_of, shadows
+from dbs_gym.viewer.ground import SHADOW, SampledCity, city_pixels, ground_of, shadows
 from dbs_gym.viewer.page import figure
 from dbs_gym.viewer.page.encoding import Json, packed, png_uri
 from dbs_gym.world.state import State
@@ -67,7 +67,7 @@ def ground_traces(state: State, cells: int) -> list[Json]:
     return [cell | sinr, cell | dark]
 
 
-def _above_threshold_db(state: State, ground: Ground) -> np.ndarray:
+def _above_threshold_db(state: State, ground: SampledCity) -> np.ndarray:
     """In whole dB, with none rounded across the threshold. Roofs and the uncovered are off the scale."""
     scenario, outdoors = state.scenario.replace(fading=False), ground.heights == 0
     sinr_db = np.full(outdoors.shape, -np.inf)
