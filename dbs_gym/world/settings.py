@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-
 from gymnasium.spaces import Box
 from numpy.random import Generator
 
