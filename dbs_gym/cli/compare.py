@@ -6,17 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import click
-import platformdirs
 
-from dbs_gym.base.storage import check_outputs, claim_folder, write_text
+from dbs_gym.base.storage import check_outputs, write_text
 from dbs_gym.cli import options
-from dbs_gym.errors import InputError
+from dbs_gym.cli.run_files import RESULTS, claim_checkpoint
 from dbs_gym.evaluation import paired
 from dbs_gym.evaluation.jobs import open_executor
-from dbs_gym.evaluation.task import digest
 from dbs_gym.planning.policy import BUILT_IN
-
-CHECKPOINT, RESULTS = "episodes.jsonl", "results.json"
 
 
 @click.command()
@@ -51,11 +47,7 @@ def compare(
     in_use = {"crowd": env["crowd"] or settings.crowd, "drones": settings.n_drones}
     command = _command(policies or BUILT_IN, env | in_use | {"episodes": episodes, "seed": seed})
     contest = paired.Contest(policies or BUILT_IN, settings, episodes, seed)
-    if output:
-        checkpoint: Path | None = Path(output, CHECKPOINT)
-        old = claim_folder(output, resume=resume, overwrite=overwrite, files=[CHECKPOINT, RESULTS])
-    else:
-        checkpoint, old = _cached_checkpoint(command, resume)
+    checkpoint, old = claim_checkpoint(command, output, [RESULTS], resume=resume, overwrite=overwrite)
     results = Path(output, RESULTS) if output else None
     check_outputs([report, csv, checkpoint, results], options.input_files(env, policies))
 
@@ -86,13 +78,3 @@ def _command(policies: tuple[str, ...], values: dict[str, Any]) -> str:
     return shlex.join(
         ["dbs-gym", "compare", *(word for name, value in flags for word in (f"--{name}", value))]
     )
-
-
-def _cached_checkpoint(command: str, resume: bool) -> tuple[Path | None, list[Path]]:
-    """With no output folder, the checkpoint waits in the user's cache until the run has finished."""
-    name = f"compare-{digest(ascii((Path.cwd(), command)).encode())}.jsonl"
-    try:
-        cache = platformdirs.user_cache_path("dbs-gym")
-        return cache / name, claim_folder(cache, resume=resume, overwrite=not resume, files=[name])
-    except InputError:
-        return None, []

@@ -172,6 +172,12 @@ def input_files(env: dict[str, Any], policies: Iterable[str] = ()) -> list[PathL
     paths = [Path(value) for value in env.values() if isinstance(value, str) and os.path.isfile(value)]  # noqa: PTH113
     for folder in filter(os.path.isdir, filter(None, (env["buildings"], env["no_fly"]))):
         paths += Path(folder).iterdir()
+    return [*paths, *model_files(policies)]
+
+
+def model_files(policies: Iterable[str]) -> list[PathLike]:
+    """The files that these policies are loaded from."""
+    paths: list[PathLike] = []
     for model in filter(None, map(model_path, policies)):
         paths += [*model.glob("model.json"), *model.glob("*.safetensors")] if model.is_dir() else [model]
-    return list(paths)
+    return paths

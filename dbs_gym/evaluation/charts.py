@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dbs_gym.evaluation.scoring import SCORES, Record, column
+from dbs_gym.evaluation.statistics import Estimate
 from dbs_gym.evaluation.table import UNITS
 from dbs_gym.planning.episode import last_state
 from dbs_gym.planning.policy import load_policy
@@ -24,13 +25,19 @@ _LONGEST_LABEL = 22
 def ratio_charts(policies: dict[str, Any]) -> Iterator[Figure]:
     """For each score, the paired ratios to eDDP with their intervals."""
     for score in SCORES:
-        figure, axes = _row_chart(list(policies), f"{UNITS[score][0].partition(',')[0]}, as a ratio to eDDP")
-        axes.axvline(1, color="black", lw=0.8)
-        for row, (name, style) in enumerate(policy_styles(policies).items()):
-            if ratio := policies[name]["ratio_to_eddp"][score]:
-                axes.plot([ratio["low"], ratio["high"]], [row, row], color=style["color"], lw=2.5)
-                axes.plot(ratio["mean"], row, **style)
-        yield figure
+        ratios = {name: figures["ratio_to_eddp"][score] for name, figures in policies.items()}
+        yield interval_chart(ratios, f"{UNITS[score][0].partition(',')[0]}, as a ratio to eDDP")
+
+
+def interval_chart(ratios: dict[str, Estimate | None], label: str) -> Figure:
+    """A row for each policy, with its ratio and the interval, against a line at 1."""
+    figure, axes = _row_chart(list(ratios), label)
+    axes.axvline(1, color="black", lw=0.8)
+    for row, (name, style) in enumerate(policy_styles(ratios).items()):
+        if ratio := ratios[name]:
+            axes.plot([ratio["low"], ratio["high"]], [row, row], color=style["color"], lw=2.5)
+            axes.plot(ratio["mean"], row, **style)
+    return figure
 
 
 def distribution_charts(records: Records, scores: Iterable[str]) -> Iterator[Figure]:
@@ -60,7 +67,7 @@ def trade_off_chart(records: Records) -> Figure:
         x, y = column(records[name], "satisfaction"), column(records[name], "sum_rate_bps") / 1e6
         axes.plot(x, y, linestyle="", ms=3.5, alpha=0.7, mew=0, **style)
     axes.set(xlabel="satisfaction", ylabel=UNITS["sum_rate_bps"][0])
-    return _with_legend(figure, axes, list(records))
+    return with_legend(figure, axes, list(records))
 
 
 def time_chart(records: Records, duration_s: float) -> Figure:
@@ -72,7 +79,7 @@ def time_chart(records: Records, duration_s: float) -> Figure:
             np.linspace(0, duration_s, len(utility)), utility, markevery=len(utility) // 8, ms=5, **style
         )
     axes.set(xlabel="time, s", ylabel=f"mean {UNITS['utility'][0]}")
-    return _with_legend(figure, axes, list(records))
+    return with_legend(figure, axes, list(records))
 
 
 def crowd_pictures(layouts: dict[str, Record], seed: int, env_settings: Settings) -> Iterator[Figure]:
@@ -105,7 +112,8 @@ def _boxes(values: dict[str, np.ndarray], label: str) -> Figure:
     return figure
 
 
-def _with_legend(figure: Figure, axes: Axes, names: list[str]) -> Figure:
+def with_legend(figure: Figure, axes: Axes, names: list[str]) -> Figure:
+    """The figure, with a name for each line under it."""
     labels = [" " + _short(name) for name in names]  # Matplotlib hides a label that starts with "_"
     columns = 4 if max(map(len, labels)) < 9 else 2
     legend = figure.legend(

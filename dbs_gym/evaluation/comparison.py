@@ -10,6 +10,7 @@ import numpy as np
 from dbs_gym.base.checks import Floats
 from dbs_gym.base.storage import PathLike, write_csv, write_text
 from dbs_gym.base.versions import versions
+from dbs_gym.evaluation.fairness import FAIRNESS
 from dbs_gym.evaluation.scoring import FIGURES, SCORES, Record, battery_figures, column
 from dbs_gym.evaluation.statistics import mean_of, ratio_of
 from dbs_gym.evaluation.table import plain_table
@@ -56,7 +57,7 @@ class Comparison:
 
     def save_csv(self, path: PathLike) -> None:
         """Write a row for each episode of each policy."""
-        columns = *_COLUMNS, *battery_figures(self.settings)
+        columns = *_COLUMNS, *battery_figures(self.settings), *FAIRNESS
         rows = [
             {"policy": name, "seed": seed} | {figure: record[figure] for figure in columns}
             for name, records in self._records.items()
@@ -78,8 +79,11 @@ class Comparison:
 
     def _statistics(self, records: list[Record]) -> dict[str, Any]:
         pairs = {score: (column(records, score), column(self._reference, score)) for score in SCORES}
-        figures = *FIGURES, *battery_figures(self.settings)
-        return {figure: mean_of(column(records, figure)) for figure in figures} | {
+        figures = *FIGURES, *battery_figures(self.settings), *FAIRNESS
+        columns = {figure: column(records, figure) for figure in figures}
+        return {
+            name: None if np.isnan(values).any() else mean_of(values) for name, values in columns.items()
+        } | {
             "ratio_to_eddp": {score: ratio_of(*pair) for score, pair in pairs.items()},
             "won_against_eddp": float(np.mean(np.greater(*pairs["utility"]))),
         }

@@ -3,20 +3,19 @@
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from concurrent.futures import Executor
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dbs_gym.base.checks import whole
-from dbs_gym.base.plugins import plugins
 from dbs_gym.base.storage import PathLike
 from dbs_gym.errors import DBSWarning, InputError
 from dbs_gym.evaluation.comparison import Comparison
+from dbs_gym.evaluation.episodes import run_episodes
 from dbs_gym.evaluation.held_out import warn_if_trained_on
 from dbs_gym.evaluation.identity import identity
-from dbs_gym.evaluation.jobs import Journal, run_jobs
-from dbs_gym.evaluation.scoring import completed, score_episode
+from dbs_gym.evaluation.jobs import Journal
+from dbs_gym.evaluation.scoring import score_episode
 from dbs_gym.evaluation.task import digest
 from dbs_gym.planning.policy import BUILT_IN, PolicyLike, load_policy, model_path, policy_name
 from dbs_gym.world.settings import Settings
@@ -86,22 +85,14 @@ class Contest:
         if checkpoint:
             makers = {name: [self._identity(name), self._released_digest(name)] for name in self._loaded}
             journal = Journal(checkpoint, self.summary, makers, replaces)
-        try:
-            results = run_jobs(jobs, executor, journal, "episodes" if progress else None)
-        finally:
-            # Flying changes a policy's own memory, and the caller may pass that object again.
-            for name, given in self._named.items():
-                if journal and not executor and not _is_loaded_afresh(given):
-                    with suppress(OSError):
-                        journal.recognise(name, self._identity(name))
-
-        records = {
-            name: [completed(results[f"{name} {seed}"]) for seed in self._seeds] for name in self._loaded
-        }
+        results = run_episodes(jobs, executor, journal, progress, self._named, self._identity)
+        records = {name: [results[f"{name} {seed}"] for seed in self._seeds] for name in self._loaded}
         failures = _failures(records, self._seeds)
         if failure := failures.get(REFERENCE):
             raise InputError("the episode with seed {seed} cannot be run: {error}".format(**failure))
-        _warn(records, failures)
+        for name, failure in failures.items():
+            text = "the policy {0} failed on the episode with seed {seed}: {error}".format(name, **failure)
+            warnings.warn(text, DBSWarning, 3)
         kept = {name: records[name] for name in self._named if name not in failures}
         return Comparison(self.summary, failures, kept, records[REFERENCE], self._settings)
 
@@ -135,10 +126,6 @@ def _named(policies: Any) -> dict[str, PolicyLike]:
     return named
 
 
-def _is_loaded_afresh(policy: Any) -> bool:
-    return bool(model_path(policy)) or (isinstance(policy, str) and policy in plugins("policies"))
-
-
 def _failures(records: dict[str, list[Any]], seeds: range) -> dict[str, dict[str, Any]]:
     failures: dict[str, dict[str, Any]] = {}
     for name, episodes in records.items():
@@ -146,15 +133,3 @@ def _failures(records: dict[str, list[Any]], seeds: range) -> dict[str, dict[str
             if "error" in record:
                 failures.setdefault(name, {"seed": seed, "error": record["error"]})
     return failures
-
-
-def _warn(records: dict[str, list[Any]], failures: dict[str, dict[str, Any]]) -> None:
-    raised = {
-        text for episodes in records.values() for record in episodes for text in record.get("warnings", ())
-    }
-    failed = [
-        f"the policy {name} failed on the episode with seed {failure['seed']}: {failure['error']}"
-        for name, failure in failures.items()
-    ]
-    for text in [*sorted(raised), *failed]:
-        warnings.warn(text, DBSWarning, 4)

@@ -3,7 +3,6 @@
 import base64
 import io
 from collections.abc import Iterable
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
@@ -28,14 +27,15 @@ def report_page(
     env_settings: Settings,
     command: str | None,
 ) -> str:
-    """The page's HTML. Jinja escapes every name in it."""
-    template = files("dbs_gym.evaluation").joinpath("report.html").read_text(encoding="utf-8")
+    """The page's HTML."""
     sections = (
         [*_overview(summary, records, env_settings), *_extremes(summary, records, reference, env_settings)]
         if records
         else []
     )
-    return jinja2.Template(template, autoescape=True).render(
+    return filled(
+        "dbs_gym.evaluation",
+        "report.html",
         summary=summary,
         headline=headline(summary["settings"]),
         tables=tables(summary),
@@ -44,20 +44,27 @@ def report_page(
     )
 
 
+def filled(package: str, template: str, **values: Any) -> str:
+    """A package's template, which extends `page.html`. Jinja escapes every name in it."""
+    loaders = [jinja2.PackageLoader(name, "") for name in (package, "dbs_gym.evaluation")]
+    pages = jinja2.Environment(loader=jinja2.ChoiceLoader(loaders), autoescape=True)
+    return pages.get_template(template).render(**values)
+
+
 def _overview(summary: dict[str, Any], records: charts.Records, env_settings: Settings) -> list[Section]:
     figures = (*SCORES, "return") if "reward" in summary["settings"] else SCORES
     return [
-        _section(
+        section(
             "Against eDDP",
             "Ratios of means on the same crowds, with 95 % intervals.",
             charts.ratio_charts(summary["policies"]),
         ),
-        _section(
+        section(
             "Distributions",
             "Each box holds the middle half of the episodes.",
             charts.distribution_charts(records, (*figures, *battery_figures(summary["settings"]))),
         ),
-        _section(
+        section(
             "Sum rate against satisfaction, and utility over time",
             "A mark is an episode; a line is the mean of all episodes.",
             [
@@ -65,7 +72,7 @@ def _overview(summary: dict[str, Any], records: charts.Records, env_settings: Se
                 charts.time_chart(records, task_of(env_settings).n_steps * env_settings.flight.step_s),
             ],
         ),
-        _section(
+        section(
             "Decision time and energy",
             "The time inside the policy, and the whole fleet's flight.",
             charts.cost_charts(records),
@@ -85,11 +92,12 @@ def _extremes(
         layouts = {leader: records[leader][episode], "eddp": reference[episode]}
         pictures = charts.crowd_pictures(layouts, summary["settings"]["seed"] + episode, env_settings)
         note = f"The last step. The episode scores {own[episode]:.3g} Gbit/s; eDDP's, {eddp[episode]:.3g}."
-        sections.append(_section(f"{word} crowd for {leader}", note, pictures))
+        sections.append(section(f"{word} crowd for {leader}", note, pictures))
     return sections
 
 
-def _section(title: str, note: str, figures: Iterable[Figure]) -> Section:
+def section(title: str, note: str, figures: Iterable[Figure]) -> Section:
+    """A part of a page, with its figures as PNG text."""
     return Section(title, note, [_png(figure) for figure in figures])
 
 

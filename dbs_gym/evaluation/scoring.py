@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbs_gym.base.checks import Floats
+from dbs_gym.evaluation.fairness import FAIRNESS, fairness_of
 from dbs_gym.evaluation.watching import collected_warnings, working_clock_s
 from dbs_gym.planning.episode import fly_episode
 from dbs_gym.planning.policy import Policy
@@ -16,7 +17,7 @@ from dbs_gym.world.settings import Settings, task_of
 from dbs_gym.world.state import State
 
 Record = dict[str, Any]
-"""JSON: the figures below, `decision_s`, `utility_by_step`, airborne `drones`, `warnings`; or `error`."""
+"""JSON: the figures, `decision_s`, `utility_by_step`, airborne `drones` and `warnings`; or `error`."""
 
 SCORES = ("sum_rate_bps", "satisfaction", "utility")
 FIGURES = (*SCORES, "energy_j", "min_separation_m", "return")
@@ -27,8 +28,8 @@ CURVE_STEPS = 256
 
 
 def column(records: list[Record], figure: str) -> Floats:
-    """One figure of each episode."""
-    return np.array([record[figure] for record in records])
+    """One figure of each episode, or NaN where its journal is older than the figure."""
+    return np.array([math.nan if record[figure] is None else record[figure] for record in records])
 
 
 def battery_figures(settings: dict[str, Any]) -> tuple[str, ...]:
@@ -43,10 +44,10 @@ def worst_minute(satisfaction: Floats, step_s: float) -> float:
 
 
 def completed(record: Record) -> Record:
-    """A version 1 journal has no return. Its reward was always the utility."""
-    if "error" in record or "return" in record:
+    """An older journal has no fairness. One of version 1 has no return, but its reward was the utility."""
+    if "error" in record:
         return record
-    return record | {"return": sum(record["utility_by_step"][1:])}
+    return dict.fromkeys(FAIRNESS) | {"return": sum(record["utility_by_step"][1:])} | record
 
 
 class _Timed:
@@ -65,20 +66,24 @@ class _Timed:
 
 def score_episode(policy: Policy, seed: int, settings: Settings) -> Record:
     """Placement is scored on the last step, and tracking on the mean of all. A failure is a result too."""
-    timed = _Timed(policy)
+    timed, task = _Timed(policy), task_of(settings)
     rows: list[tuple[float, ...]] = []
+    fairness = []
     with collected_warnings() as caught:
         try:
             for state in fly_episode(timed, seed, settings):
                 scores = state.result.sum_rate, state.result.satisfaction, state.result.utility
                 reward = reward_of(settings.reward, state) if rows else 0.0
                 rows.append((*scores, state.energy_j, state.min_separation_m, reward))
+                if state.step >= (1 if task.moving else task.n_steps):
+                    fairness.append(fairness_of(state.result.rate[state.present]))
         except (Exception, SystemExit) as error:
             return {"error": f"{type(error).__name__}: {error}"}
     steps = np.array(rows[1:])
-    scored = steps[:, :3].mean(axis=0) if task_of(settings).moving else steps[-1, :3]
+    scored = steps[:, :3].mean(axis=0) if task.moving else steps[-1, :3]
     figures = *scored, steps[:, 3].sum(), steps[:, 4].min(), steps[:, 5].sum()
-    record = dict(zip(FIGURES, map(float, figures), strict=True))
+    record = dict(zip(FIGURES, np.array(figures).tolist(), strict=True))
+    record |= zip(FAIRNESS, np.mean(fairness, axis=0).tolist(), strict=True)
     if state.battery:
         record |= {"worst_minute": worst_minute(steps[:, 1], state.flight.step_s), "swaps": int(state.swaps)}
     stretches = np.array_split(steps[:, 2], math.ceil(len(steps) / math.ceil(len(steps) / CURVE_STEPS)))

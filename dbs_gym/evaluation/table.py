@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from dbs_gym.evaluation.fairness import FAIRNESS
 from dbs_gym.evaluation.scoring import SCORES, battery_figures
 from dbs_gym.evaluation.statistics import Estimate
 
@@ -17,6 +18,9 @@ UNITS = {
     "return": ("return", 1.0),
     "worst_minute": ("satisfaction in the worst minute", 1.0),
     "swaps": ("swaps", 1.0),
+    "jain_index": ("Jain's index", 1.0),
+    "rate_p5_bps": ("5th-percentile rate, Mbit/s", 1e6),
+    "served_rate_p5_bps": ("5th percentile of the served, Mbit/s", 1e6),
 }
 """Each figure's label, and the unit that it is shown in."""
 _COSTS = ("energy_j", "min_separation_m")
@@ -38,16 +42,24 @@ def ratio_rows(summary: dict[str, Any]) -> Rows:
     """The header, and each policy's paired ratios to eDDP."""
     rows = [["ratio to eDDP", "sum rate", "satisfaction", "utility", "crowds won"]]
     for name, figures in summary["policies"].items():
-        ratios = [_interval(ratio) if ratio else "n/a" for ratio in figures["ratio_to_eddp"].values()]
+        ratios = [_interval(ratio) for ratio in figures["ratio_to_eddp"].values()]
         rows.append([name, *ratios, f"{figures['won_against_eddp']:.0%}"])
     return rows
 
 
+def figure_rows(summary: dict[str, Any], title: str, figures: tuple[str, ...]) -> Rows:
+    """The header, and some of each policy's figures."""
+    return [[title, *(UNITS[figure][0] for figure in figures)]] + [
+        [name, *(_interval(own[figure], UNITS[figure][1]) for figure in figures)]
+        for name, own in summary["policies"].items()
+    ]
+
+
 def tables(summary: dict[str, Any]) -> list[Rows]:
-    """The scores, the ratios, and any figures of a battery."""
-    shown, more = [score_rows(summary), ratio_rows(summary)], battery_figures(summary["settings"])
-    rows = [[name, *(_interval(own[figure]) for figure in more)] for name, own in summary["policies"].items()]
-    return [*shown, [["batteries", *(UNITS[figure][0] for figure in more)], *rows]] if more else shown
+    """The scores, the ratios, the fairness, and any figures of a battery."""
+    more = {"fairness": FAIRNESS, "batteries": battery_figures(summary["settings"])}
+    others = [figure_rows(summary, title, figures) for title, figures in more.items() if figures]
+    return [score_rows(summary), ratio_rows(summary), *others]
 
 
 def headline(settings: dict[str, Any]) -> str:
@@ -81,7 +93,9 @@ def aligned(rows: Rows) -> str:
     return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows)
 
 
-def _interval(estimate: Estimate, unit: float = 1.0) -> str:
+def _interval(estimate: Estimate | None, unit: float = 1.0) -> str:
+    if estimate is None:
+        return "n/a"
     mean, low, high = (estimate[key] / unit for key in ("mean", "low", "high"))
     size = abs(mean)
     digits = 3 if size >= 0.01 or size == 0 else 1 - math.floor(math.log10(size))

@@ -10,6 +10,7 @@ import pytest
 
 import dbs_gym
 from dbs_gym import DBSWarning, InputError, compare
+from dbs_gym.evaluation.fairness import FAIRNESS, fairness_of
 from dbs_gym.evaluation.statistics import mean_of, ratio_of
 
 
@@ -30,6 +31,46 @@ def test_an_episode_is_the_envs_own_with_that_seed(env_id, score):
     assert comparison.values("climb", "energy_j")[1] == pytest.approx(
         sum(step[4]["energy_j"] for step in steps)
     )
+
+
+@pytest.mark.parametrize(("env_id", "first"), [("DBSPlacement-v0", -1), ("DBSTracking-v0", 0)])
+def test_fairness_follows_its_definitions(env_id, first):
+    settings = {"n_users": 60, "n_drones": 4}
+    comparison = compare([climb], env=env_id, episodes=1, **settings)
+    env, figures = gym.make(env_id, **settings), []
+    env.reset(seed=0)
+    for _ in range(env.spec.max_episode_steps):
+        env.step(climb(env.unwrapped.state))
+        rate = env.unwrapped.state.result.rate
+        jain = rate.mean() ** 2 / np.mean(rate**2)
+        figures.append([jain, np.percentile(rate, 5), np.percentile(rate[rate > 0], 5)])
+    summary = comparison.summary()["policies"]["climb"]
+    assert [summary[name]["mean"] for name in FAIRNESS] == pytest.approx(np.mean(figures[first:], axis=0))
+    assert "Jain's index" in comparison.table()
+
+
+@pytest.mark.parametrize(
+    ("rates", "expected"),
+    [
+        ([], (0, 0, 0)),
+        ([0, 0], (0, 0, 0)),
+        ([7], (1, 7, 7)),
+        ([3, 0], (0.5, 0.15, 3)),
+        ([3, 1], (0.8, 1.1, 1.1)),
+    ],
+)
+def test_fairness_of_few_users(rates, expected):
+    assert fairness_of(np.array(rates, float)) == pytest.approx(expected)
+
+
+def test_a_journal_without_fairness_still_opens(cli):
+    line = "compare --policy hover --episodes 2 --users 30 --output out"
+    cli(line)
+    journal = Path("out/episodes.jsonl")
+    journal.write_text(journal.read_text().replace('"jain_index"', '"other"'))
+    assert "n/a" in cli(f"{line} --resume --csv out.csv --report out.html").stdout
+    assert json.loads(Path("out/results.json").read_text())["policies"]["hover"]["jain_index"] is None
+    assert [row["jain_index"] for row in csv.DictReader(Path("out.csv").read_text().splitlines())] == ["", ""]
 
 
 def test_intervals_cover_the_truth_and_pairing_narrows_them():
