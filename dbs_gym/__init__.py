@@ -6,6 +6,7 @@ from dbs_gym.envs.multiagent import parallel_env
 from dbs_gym.errors import DBSWarning, InfeasibleError, InputError
 from dbs_gym.evaluation.comparison import Comparison
 from dbs_gym.evaluation.paired import compare
+from dbs_gym.planning.adapter import as_policy
 from dbs_gym.planning.placement import place
 from dbs_gym.planning.plan import Plan
 from dbs_gym.planning.policy import Policy, load_policy
@@ -33,6 +34,7 @@ __all__ = [
     "Sensing",
     "Settings",
     "State",
+    "as_policy",
     "compare",
     "crowds",
     "load_policy",

@@ -17,9 +17,14 @@ def load_archive(path: Path) -> tuple[Any, dict[str, Any]]:
     try:
         with zipfile.ZipFile(path) as archive:
             entries = json.loads(archive.read("data"))
-        entries["policy_class"]
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
+        module = str(entries["policy_class"].get("__module__"))
+    except (zipfile.BadZipFile, AttributeError, KeyError, ValueError, TypeError):
         raise InputError(f"{path} is truncated, or is not a Stable-Baselines3 model") from None
+    if "maskable" in module:
+        raise InputError(
+            f"cannot score {path} as it was trained: MaskablePPO's action masks are not saved with a model. "
+            "Give dbs_gym.as_policy a function that works them out and calls the model"
+        )
     with needs_extra("train"):
         from stable_baselines3.common.save_util import load_from_zip_file
     skipped = dict.fromkeys(entries.keys() - {*_NEEDED, *_CLUES})

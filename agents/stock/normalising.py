@@ -4,35 +4,37 @@ import pickle
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agents.stock.spaces import WRAP_IT, Spaces
+from agents.stock.actions import WRAP_IT
+from agents.stock.spaces import Spaces
 from dbs_gym import DBSWarning, InputError
 
-_OWN_AT = 130
-"""The column of `"local"` at which a drone's own figures start."""
+_ALTITUDE, _LINKED = 122, 125
+"""Columns of `"local"`. Up to the second, none is ever negative."""
 _FOLDERS_OWN = ("vecnormalize.pkl", "vec_normalize.pkl")
 
 
 def normaliser_for(path: Path, saved: dict[str, Any], spaces: Spaces) -> Callable[[Any], Any] | None:
-    """`VecNormalize`'s function, if the model needs one. A model that needs one and has none is refused."""
-    last = saved.get("_last_obs")
-    if not spaces.seen.is_bounded():
-        raise InputError(
-            "its observations have no bounds, as under NormalizeObservation, whose statistics are not "
-            f"saved with a model. {WRAP_IT}"
-        )
-    own = _named_after(path)
+    """The function that the model needs, if any. A model that needs one and has none is refused."""
+    last, own = saved.get("_last_obs"), _named_after(path)
     file = next((file for file in own if file.is_file()), None)
+    under_vec_normalize = saved.get("_last_original_obs") is not None and "gae_lambda" in saved
+    if not spaces.seen.is_bounded():
+        inner = _gymnasiums(path.with_suffix(".obs_rms.pkl"), spaces)
+        if not (file or under_vec_normalize):
+            return inner
+        return partial(_both, inner, _statistics(file or _guessed(path, own[0]), spaces).normalize_obs)
     altered = last is not None and not _could_be_given(np.asarray(last), spaces)
     # VecNormalize changes the bounds of a picture alone.
     picture = spaces.observation == "grid" and spaces.rescales_seen and spaces.seen.low.max() < -1
     if not file and (altered or picture):
         file = _guessed(path, own[0])
-    if not file and last is None and saved.get("_last_original_obs") is not None and "gae_lambda" in saved:
+    if not file and last is None and under_vec_normalize:
         advice = f"if that normalised its observations, save it as {own[0]}"
         warnings.warn(f"{path} was trained under VecNormalize; {advice}", DBSWarning, 2)
     if not file:
@@ -40,6 +42,30 @@ def normaliser_for(path: Path, saved: dict[str, Any], spaces: Spaces) -> Callabl
     statistics = _statistics(file, spaces)
     spaces.rescales_seen &= not picture
     return statistics.normalize_obs
+
+
+def _gymnasiums(file: Path, spaces: Spaces) -> Callable[[Any], Any]:
+    """`NormalizeObservation`'s function, with its default epsilon."""
+    if not file.is_file():
+        raise InputError(
+            "its observations have no bounds, as under NormalizeObservation, whose statistics are not saved "
+            f"with a model. Pickle env.get_wrapper_attr('obs_rms') to {file}. {WRAP_IT}"
+        )
+    try:
+        statistics = pickle.loads(file.read_bytes())
+        mean, deviation = statistics.mean, np.sqrt(statistics.var + 1e-8)
+    except Exception as error:
+        raise InputError(f"{file} is not the obs_rms of a NormalizeObservation ({error!r})") from None
+    _check_shape(file, np.shape(mean), spaces)
+    return partial(_standardised, mean, deviation)
+
+
+def _standardised(mean: Any, deviation: Any, seen: Any) -> Any:
+    return np.float32((seen - mean) / deviation)
+
+
+def _both(inner: Callable[[Any], Any], outer: Callable[[Any], Any], seen: Any) -> Any:
+    return outer(inner(seen))
 
 
 def _named_after(path: Path) -> list[Path]:
@@ -69,8 +95,8 @@ def _could_be_given(last: Any, spaces: Spaces) -> bool:
         # Metres are never negative, except for the absent, and no drone flies below 1 m.
         return bool(((last >= 0) | (last == low)).all() and (last <= high).all() and last[..., 2].min() >= 1)
     if spaces.observation == "local" and not spaces.rescales_seen:
-        first = last.reshape(len(last), -1)  # the first drone's counts and rates, and its altitude
-        return bool(first[:, : _OWN_AT + 4].min() >= 0 and first[:, _OWN_AT : _OWN_AT + 1].all())
+        first = last.reshape(len(last), -1)[:, : _LINKED + 1]  # of each env's first drone
+        return bool(first.min() >= 0 and first[:, _ALTITUDE].all() and np.isin(first[:, -1], (0, 1)).all())
     return bool(((low - slack <= last) & (last <= high + slack)).all())
 
 
@@ -80,6 +106,10 @@ def _statistics(file: Path, spaces: Spaces) -> Any:
         shape = statistics.obs_rms.mean.shape if statistics.norm_obs else spaces.seen.shape
     except Exception as error:
         raise InputError(f"{file} is not a saved VecNormalize ({error!r})") from None
+    _check_shape(file, shape, spaces)
+    return statistics
+
+
+def _check_shape(file: Path, shape: tuple[int, ...], spaces: Spaces) -> None:
     if shape != spaces.seen.shape:
         raise InputError(f"{file} is for observations of {shape}, not {spaces.seen.shape}")
-    return statistics

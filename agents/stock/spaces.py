@@ -9,35 +9,42 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from dbs_gym import DBSWarning, InputError, Settings, State, observe
-
-WRAP_IT = "For any other wrapper, pass a function of the State that calls dbs_gym.observe, it and the model"
+from agents.stock.actions import WRAP_IT, SavedAction, between
+from dbs_gym import Battery, DBSWarning, InputError, Settings, State, observe
 
 _LOCAL, _GRID, _STATE = (Settings(observation=name).observation_space for name in ("local", "grid", "state"))
-_LOCAL_WIDTH = _LOCAL.shape[-1]
-"""Without the columns that a part adds."""
 _BOUNDS = {
     name: (float(box.low.min()), float(box.high.max())) for name, box in (("local", _LOCAL), ("grid", _GRID))
 }
+_GRIDS = (_GRID.shape, Settings(observation="grid", battery=Battery()).observation_space.shape)
+
+_PLAIN = _LOCAL.shape[-1]
+_CITY, _BATTERY = (Settings(task).observation_space.shape[-1] - _PLAIN for task in ("city", "endurance"))
+_PARTS = {
+    _PLAIN: (),
+    _PLAIN + _CITY: ("city",),
+    _PLAIN + _BATTERY: ("battery",),
+    _PLAIN + _CITY + _BATTERY: ("city", "battery"),
+}
+"""The width of a row of `"local"` tells which parts the env had."""
 
 
 class Spaces:
     """Flattened and rescaled spaces are understood, for a whole fleet or for a policy that drones share."""
 
     def __init__(self, seen: Any, action: Any) -> None:
-        if not (isinstance(action, Box) and math.prod(action.shape) % 3 == 0):
-            raise InputError(f"it acts in {action}, and the env takes three velocities a drone. {WRAP_IT}")
+        self.action = SavedAction(action)
         if not isinstance(seen, Box):
             raise InputError(f"it observes {seen}, and the env gives one array. {WRAP_IT}")
-        self.seen, self._action = seen, action
-        self._shared, self._n_drones = action.shape == (3,), math.prod(action.shape) // 3
+        self.seen, self._size = seen, math.prod(seen.shape)
+        self._widths = {k: self._size // k for k in self.action.fleets if self._size / k in _PARTS}
         self.observation = self._recognised()
+        self._fleets = list(self._widths) if self.observation == "local" else self.action.fleets
         self.rescales_seen = seen.is_bounded() and not self._has_own_bounds()
-        self._rescales_action = action.is_bounded() and not _between(action, -1, 1)
 
     def announce_guesses(self, path: Path) -> None:
         """Other wrappers leave the same bounds behind."""
-        guesses = {"RescaleObservation": self.rescales_seen, "RescaleAction": self._rescales_action}
+        guesses = {"RescaleObservation": self.rescales_seen, "RescaleAction": self.action.rescaled}
         if wrappers := " and ".join(name for name, guessed in guesses.items() if guessed):
             warnings.warn(
                 f"{path} has other bounds than the env, so it is taken to have been trained under "
@@ -49,13 +56,13 @@ class Spaces:
     def observations(self, state: State) -> NDArray[Any]:
         """A batch of what the model would be shown of a State, or of a batch of them."""
         seen, (n_drones, _) = observe(state, self.observation), state.drones.shape[-2:]
-        if self.observation == "local" and math.prod(self.seen.shape) == self._n_drones * _LOCAL_WIDTH:
-            seen = seen[..., :_LOCAL_WIDTH]  # the model knows none of the columns that a part adds
-        shape = seen.shape[state.drones.ndim - 2 :]
-        size = math.prod(shape[1:] if self._shared and self.observation == "local" else shape)
-        if size != math.prod(self.seen.shape) or not (self._shared or n_drones == self._n_drones):
+        if self.observation == "local":
+            seen = self._known_columns(seen)
+        shape, shared = seen.shape[state.drones.ndim - 2 :], self.action.shared
+        size = math.prod(shape[1:] if shared and self.observation == "local" else shape)
+        if size != self._size or not (shared or n_drones in self._fleets):
             raise InputError(
-                f"the model observes {self.seen.shape} and acts with {self._action.shape}, "
+                f"the model observes {self.seen.shape} and acts with {self.action.space.shape}, "
                 f"but this task gives {shape} and has {n_drones} drones"
             )
         if not self.rescales_seen:
@@ -67,38 +74,44 @@ class Spaces:
 
     def env_action(self, actions: NDArray[Any], state: State) -> NDArray[Any]:
         """The env's action for a batch of the model's. Drones that see the same act the same."""
-        if self._rescales_action:
-            actions = 2 * (actions - self._action.low) / (self._action.high - self._action.low) - 1
-        return np.broadcast_to(actions.reshape(*state.drones.shape[:-2], -1, 3), state.drones.shape).copy()
+        *envs, n_drones, _ = state.drones.shape
+        velocities = self.action.velocities(actions)
+        each = (-1, velocities.shape[-1]) if self.action.shared else (n_drones, -1)
+        rows = velocities.reshape(*envs, *each)
+        return np.broadcast_to(rows, (*envs, n_drones, rows.shape[-1])).copy()
+
+    def _known_columns(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Without the columns of parts that the model's env did not have."""
+        known, given = _PARTS[self._widths[self._fleets[0]]], _PARTS[rows.shape[-1]]
+        if missing := [part for part in known if part not in given]:
+            raise InputError(
+                f"the model was trained with a {' and a '.join(missing)}, and this task has none"
+            )
+        first = rows[..., : _PLAIN + _CITY * ("city" in known)]
+        return np.concatenate([first, rows[..., -_BATTERY:]], axis=-1) if "battery" in known else first
 
     def _recognised(self) -> str:
         """Sizes can coincide, as 3k + 2N can be any; the action and the bounds then decide."""
-        shape, size = self.seen.shape, math.prod(self.seen.shape)
-        if shape == _GRID.shape or (size == math.prod(_GRID.shape) and _between(self.seen, 0, 255)):
+        shape = self.seen.shape
+        flat_grid = self._size in map(math.prod, _GRIDS) and not self._in_metres()
+        if shape in _GRIDS or (flat_grid and len(shape) == 1):
             return "grid"
-        if size == self._n_drones * _LOCAL_WIDTH and not self._in_metres():
+        if self._widths and not self._in_metres() and shape[:-1] in [(), *((k,) for k in self._widths)]:
             return "local"
-        if shape[:-1] == (self._n_drones,) or (len(shape) == 1 and _between(self.seen, *_BOUNDS["local"])):
-            return "local"  # with a part's columns
-        if len(shape) == 1:
+        if len(shape) == 1 and not between(self.seen, *_BOUNDS["local"]):
             return "state"
         raise InputError(f"it observes {shape}, which is none of the env's observations. {WRAP_IT}")
 
     def _has_own_bounds(self) -> bool:
         bounds = _BOUNDS.get(self.observation)
-        return _between(self.seen, *bounds) if bounds else self._in_metres()
+        return between(self.seen, *bounds) if bounds else self._in_metres()
 
     def _in_metres(self) -> bool:
         return bool((self.seen.low == _STATE.low.min()).all() and 1 < self.seen.high.max() < np.inf)
 
 
 def _state_bounds(state: State) -> tuple[Any, Any]:
-    n_users, k = state.users.shape[-2], state.drones.shape[-2]
-    space = Settings(
-        n_users=n_users, n_drones=k, scenario=state.scenario, observation="state"
-    ).observation_space
+    sizes = {"n_users": state.users.shape[-2], "n_drones": state.drones.shape[-2]}
+    parts = {"scenario": state.scenario, "flight": state.flight, "battery": state.battery}
+    space = Settings.of(observation="state", **sizes | parts).observation_space
     return space.low, space.high
-
-
-def _between(space: Box, low: float, high: float) -> bool:
-    return bool((space.low == low).all() and (space.high == high).all())

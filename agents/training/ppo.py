@@ -12,10 +12,10 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
 from agents.features import CLOCK_COLUMN, MOVING_COLUMN, SETTLING_STEPS
-from agents.training.adapter import DroneSlots
 from agents.training.recipe import Recipe
 from agents.training.torch_network import SectorNetwork
 
@@ -50,7 +50,7 @@ class AnchoredPolicy(ActorCriticPolicy):
 def new_ppo(
     network: SectorNetwork,
     anchor: SectorNetwork,
-    slots: DroneSlots,
+    slots: VecEnv,
     recipe: Recipe,
     progress: Callable[[], float],
 ) -> PPO:

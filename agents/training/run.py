@@ -14,7 +14,7 @@ from torch.utils.tensorboard import SummaryWriter
 from agents.model_files import save_model
 from agents.network import Network
 from agents.policy import act, trained_ranges
-from agents.training.adapter import FIRST_TRAINING_SEED, DroneSlots, vector_env
+from agents.training.adapter import FIRST_TRAINING_SEED, drone_slots, vector_env
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, save_checkpoint
 from agents.training.folders import LOGS, discard
 from agents.training.imitation import imitate
@@ -65,7 +65,7 @@ def run_training(
             yield figures
 
     def ppo(progress: Callable[[], float]) -> Rounds:
-        slots = DroneSlots(draw_task, recipe.squads, recipe.gamma, rng)
+        slots = drone_slots(draw_task, recipe.squads, recipe.gamma, rng)
         for figures in improve(new_ppo(network, torch_network(run.anchor), slots, recipe, progress)):
             run.weights = network.weights()
             yield figures

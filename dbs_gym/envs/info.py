@@ -20,6 +20,28 @@ def single_info(state: State) -> Info:
     return _info(dict(zip(TERMS, terms)), *figures)  # noqa: B905 (`strict` costs 1 % of a step)
 
 
+def flat_info(state: State) -> Info:
+    """`single_info` with numbers alone, since TorchRL makes a tensor of each value of an agent's info."""
+    info = single_info(state)
+    terms = info.pop("reward_terms")
+    return info | {f"reward_{name}": value for name, value in terms.items()}
+
+
+class DroneInfo(Info):
+    """A `flat_info` that still gives `"reward_terms"` to whoever asks for it by name."""
+
+    def __missing__(self, key: str) -> Info:
+        if key != "reward_terms":
+            raise KeyError(key)
+        return {name: self[f"reward_{name}"] for name in TERMS}
+
+    def __contains__(self, key: object) -> bool:
+        return key == "reward_terms" or super().__contains__(key)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+
 def _info(terms: Info, *figures: Any) -> Info:
     sum_rate, satisfaction, utility, energy_j, separation_m = figures
     return {

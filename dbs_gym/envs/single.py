@@ -6,20 +6,22 @@ import gymnasium as gym
 from numpy.typing import NDArray
 
 from dbs_gym.envs.info import single_info
+from dbs_gym.envs.spec import KeepsPlainSpec
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
+from dbs_gym.world.actions import actions_of
 from dbs_gym.world.rewards import reward_of
 from dbs_gym.world.settings import Settings, settings_from
 from dbs_gym.world.state import State
 from dbs_gym.world.world import World
 
 
-class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
+class DBSEnv(KeepsPlainSpec, gym.Env[NDArray[Any], NDArray[Any]]):
     """Fly k drones so that they serve a crowd well. Made by `gym.make("dbs_gym:DBSPlacement-v0", ...)`.
 
     Action: (k, 3) in [−1, 1], each drone's velocity as a share of 15 m/s over the ground (by norm)
     and of 5 m/s vertically, held for 2 s. With a battery it is (k, 4), and a fourth number above 0.5 sends
-    the drone home; a (k, 3) action then sends no one.
+    the drone home; a (k, 3) action then sends no one. `action="discrete"` and `flat=True` change the spaces.
 
     Args:
         settings: a `Settings`. Any of its fields may be given as a keyword, beside it or without it.
@@ -31,10 +33,12 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
     def __init__(
         self, *, settings: Settings | None = None, render_mode: str | None = None, **fields: Any
     ) -> None:
-        self._world = World(settings_from(settings, **fields))
+        settings = settings_from(settings, **fields)
+        self._world, self._actions = World(settings), actions_of(settings, settings.battery)
         self._screen = Screen(render_mode)
         self.metadata, self.render_mode = dict(RENDER_METADATA), render_mode
-        self.observation_space, self.action_space = self._world.observation_space, self._world.action_space
+        self.observation_space, self.action_space = settings.observation_space, settings.action_space
+        self._shape = settings.observation_space.shape
 
     @property
     def settings(self) -> Settings:
@@ -66,7 +70,7 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
 
     def step(self, action: NDArray[Any]) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         """Fly for one step. An episode never terminates; `gym.make` adds the time limit."""
-        self._world.step(self._world.checked(action, self._world.n_drones)[None])
+        self._world.step(self._actions.velocities(action, self._world.n_drones)[None])
         observation, info = self._report()
         reward = reward_of(self._world.settings.reward, self._world.state, info["reward_terms"])
         return observation, reward if isinstance(reward, float) else reward.item(), False, False, info
@@ -81,4 +85,4 @@ class DBSEnv(gym.Env[NDArray[Any], NDArray[Any]]):
     def _report(self) -> tuple[NDArray[Any], dict[str, Any]]:
         if self.render_mode:
             self._screen.follow(self.state, self.seen)
-        return self._world.observe()[0], single_info(self._world.state)
+        return self._world.observe().reshape(self._shape), single_info(self._world.state)

@@ -10,18 +10,21 @@ from gymnasium.vector.utils import batch_space
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from dbs_gym.base.checks import Bools, whole
+from dbs_gym.base.checks import Bools, Floats, whole
 from dbs_gym.envs.info import Info, batch_info
+from dbs_gym.envs.spec import KeepsPlainSpec
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario
 from dbs_gym.viewer.screen import RENDER_METADATA, Screen
+from dbs_gym.world.actions import actions_of
+from dbs_gym.world.credit import own_rewards
 from dbs_gym.world.rewards import reward_of
 from dbs_gym.world.settings import Settings, settings_from
 from dbs_gym.world.state import State, copy_of
 from dbs_gym.world.world import World
 
 
-class DBSVectorEnv(VectorEnv[Any, Any, Any]):
+class DBSVectorEnv(KeepsPlainSpec, VectorEnv[Any, Any, Any]):
     """Many envs in one batched step, made by `gym.make_vec`. Env i repeats a `DBSEnv` with seed + i.
 
     It takes the settings of `DBSEnv`, and:
@@ -42,7 +45,10 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self._world = world = World(settings_from(settings, **fields), num_envs, threads)
+        settings = settings_from(settings, **fields)
+        self._world = world = World(settings, num_envs, threads)
+        self._actions = actions_of(settings, settings.battery)
+        self._flown: tuple[Floats, Floats] | None = None
         limit = world.task.n_steps if max_episode_steps is None else max_episode_steps
         self.max_episode_steps = whole("max_episode_steps", limit, 1)
         if render_mode not in (None, "rgb_array"):
@@ -53,9 +59,11 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
             "render_modes": ["rgb_array"],
             "autoreset_mode": AutoresetMode(autoreset_mode),
         }
-        self.single_observation_space, self.single_action_space = world.observation_space, world.action_space
-        self.observation_space = batch_space(world.observation_space, num_envs)
-        self.action_space = batch_space(world.action_space, num_envs)
+        self.single_observation_space = settings.observation_space
+        self.single_action_space = settings.action_space
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._shape = (num_envs, *settings.observation_space.shape)
 
     @property
     def settings(self) -> Settings:
@@ -92,7 +100,9 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         """Fly all fleets for one step."""
         world, mode = self._world, self.metadata["autoreset_mode"]
         restart = self._timed_out() & (mode is AutoresetMode.NEXT_STEP)
-        world.step(world.checked(actions, self.num_envs, world.n_drones), restart)
+        velocities = self._actions.velocities(actions, self.num_envs, world.n_drones)
+        self._flown = world.state.drones, velocities
+        world.step(velocities, restart)
         info, truncated = batch_info(self._world.state), self._timed_out()
         rewards = np.where(
             restart, 0.0, reward_of(world.settings.reward, self._world.state, info["reward_terms"])
@@ -103,6 +113,17 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
         else:
             info = _with_masks(info, np.ones(self.num_envs, bool))
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def own_rewards(self) -> Floats:
+        """(num_envs, k): the last step's reward, less what it would be had each drone alone stayed.
+
+        It is 0 in an env that has begun a new episode since.
+        """
+        world = self._world
+        stepped = world.state.step[:, None] > 0
+        if self._flown is None or not stepped.any():
+            return np.zeros((self.num_envs, world.n_drones))
+        return np.where(stepped, own_rewards(world, *self._flown), 0.0)
 
     def render(self) -> Any:
         """A frame for each env."""
@@ -141,7 +162,7 @@ class DBSVectorEnv(VectorEnv[Any, Any, Any]):
     def _observe(self) -> NDArray[Any]:
         for env, screen in enumerate(self._screens):
             screen.follow(self._world.state.at(env), self._world.seen.at(env))
-        return self._world.observe()
+        return self._world.observe().reshape(self._shape)
 
 
 def _with_masks(info: Info, mask: Bools) -> Info:

@@ -3,20 +3,23 @@
 import dataclasses
 import hashlib
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.random import Generator
 
-from dbs_gym.base.checks import Floats, whole
+from dbs_gym.base.checks import Floats, number, whole
 from dbs_gym.base.limits import check_size
 from dbs_gym.cities.city import city_digest
+from dbs_gym.cities.store import city_from_table
 from dbs_gym.crowds.source import CrowdLike, Source, open_source
 from dbs_gym.errors import InputError, unknown
 from dbs_gym.scenario import Scenario, check_fleet_size, checked_scenario, given_fields
 from dbs_gym.scenario.files import fields_in_use
+from dbs_gym.world.actions import actions_of, check_action
 from dbs_gym.world.battery import Battery, check_battery
 from dbs_gym.world.flight import Flight
 from dbs_gym.world.observations import named_observation, space_for
@@ -38,6 +41,9 @@ _DEFAULTS: dict[str, Any] = {
     "n_drones": 10,
     "crowd": "hotspots",
     "observation": "local",
+    "action": "velocity",
+    "move_share": 0.2,
+    "flat": False,
     "reward": "utility",
     "start": "random",
     "flight": Flight(),
@@ -59,10 +65,14 @@ class Settings:
         task: a task's name, such as `"tracking"`, or its env id.
         n_users: 500 for a generated crowd. For known positions, all of them, or a sample of this size.
         n_drones: k; 10 in most tasks.
-        scenario: the paper's, or for known positions one that fits their bounding box.
+        scenario: the paper's, or for known positions one that fits their bounding box. It may be given as
+            a mapping of its fields, or as the path of its file.
         crowd: `"hotspots"` or another generator, a file, a `Crowd`, (N, 2) positions, or a function
             `(rng, n_users, area) -> positions`.
         observation: `"local"`, (k, 154) float32; `"grid"`, (4, 64, 64) uint8; or `"state"`, (3k + 2N,).
+        action: `"velocity"`, (k, 3) from −1 to 1; or `"discrete"`, one of seven moves for each drone.
+        move_share: the speed of a discrete move, as a share of full speed.
+        flat: whether an env's observation and action have one axis.
         reward: a term's name (`"utility"`), a dict of weights, or a function of the State.
         start: `"random"`, `"gbs"` or `"ring"`.
         flight: the step's length and the speed limits.
@@ -78,6 +88,9 @@ class Settings:
     scenario: Any = None
     crowd: CrowdLike = BY_TASK
     observation: str = BY_TASK
+    action: str = BY_TASK
+    move_share: float = BY_TASK
+    flat: bool = BY_TASK
     reward: Any = BY_TASK
     start: str = BY_TASK
     flight: Flight = BY_TASK
@@ -90,9 +103,14 @@ class Settings:
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not BY_TASK}
+        given["scenario"] = _scenario_from(self.scenario)  # a file is read once, and here
         task = TASKS[name := task_name(self.task)]
-        values = _DEFAULTS | dict(task.defaults) | given | {"task": name}
+        values: dict[str, Any] = _DEFAULTS | dict(task.defaults) | given | {"task": name}
         named_observation(values["observation"])
+        check_action(values["action"])
+        values["move_share"] = number("move_share", values["move_share"], 0.001, 1)
+        if not isinstance(values["flat"], bool):
+            raise InputError(f"flat must be True or False, not {values['flat']!r}")
         values["reward"] = checked_reward(values["reward"])
         if not isinstance(values["start"], str) or values["start"] not in STARTS:
             raise unknown("start", values["start"], STARTS)
@@ -133,7 +151,22 @@ class Settings:
     @property
     def observation_space(self) -> Box:
         """That of one env."""
-        return space_for(self, self.n_users, 1)
+        space = space_for(self, self.n_users, 1)
+        return Box(space.low.ravel(), space.high.ravel(), dtype=space.low.dtype.type) if self.flat else space
+
+    @property
+    def action_space(self) -> Space[Any]:
+        """That of one env."""
+        return actions_of(self, self.battery).fleet_space(self.n_drones)
+
+    @property
+    def drone_spaces(self) -> tuple[Box, Space[Any]]:
+        """One drone's observation and action spaces. It sees its row of `"local"`, or all of another."""
+        seen = self.observation_space
+        if self.observation == "local":
+            low, high = (bounds.reshape(self.n_drones, -1)[0] for bounds in (seen.low, seen.high))
+            seen = Box(low, high, dtype=np.float32)
+        return seen, actions_of(self, self.battery).drone_space()
 
     def starts(
         self, rng: Generator, count: int = 1, n_drones: int | None = None, scenario: Scenario | None = None
@@ -151,7 +184,7 @@ class Settings:
         """Plain JSON that tells two runs apart. The reward and the parts are left out at their defaults."""
         source, fields = self._source, fields_in_use(_as_in_use(self.scenario))
         city, channel = fields.pop("city", None), fields.pop("channel", None)
-        known = source.crowd and (source.tracks.positions if source.tracks else source.crowd.users)
+        known: Any = source.crowd and (source.tracks.positions if source.tracks else source.crowd.users)
         optional = {
             "reward": None if self.reward == {"utility": 1.0} else _named(self.reward),
             "city": city and f"{city!r} {city_digest(city)}",
@@ -194,6 +227,20 @@ def task_of(settings: Settings) -> Task:
 def source_of(settings: Settings) -> Source:
     """Where the users come from."""
     return settings._source
+
+
+def given_settings(settings: Settings) -> dict[str, Any]:
+    """The fields that were given, and so do not follow the task."""
+    return dict(settings._given)
+
+
+def _scenario_from(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return Scenario.load(value)
+    if not isinstance(value, Mapping):
+        return value
+    city = value.get("city")
+    return Scenario().replace(**{**value, "city": city_from_table(city) if isinstance(city, dict) else city})
 
 
 def _open(task: Task, crowd: CrowdLike, n_users: int | None, scenario: Scenario | None) -> Source:

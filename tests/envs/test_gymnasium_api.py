@@ -137,7 +137,7 @@ def test_workers_run_after_the_parent_has_used_threads(context):
         ({"observation": "image"}, "'image'; choose from local, grid, state"),
         ({"reward": {"utilty": 1}}, "Did you mean 'utility'"),
         ({"start": "home"}, "'home'; choose from random, gbs"),
-        ({"scenario": "s.toml"}, "Scenario.load"),
+        ({"scenario": "s.toml"}, "cannot read the scenario file"),
     ],
 )
 def test_bad_settings_are_named(settings, message):

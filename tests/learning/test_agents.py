@@ -12,7 +12,7 @@ from agents.features import CLOCK_COLUMN, MOVING_COLUMN, features
 from agents.model_files import load_model
 from agents.network import action_of
 from agents.policy import SHIPPED
-from agents.training.adapter import DroneSlots
+from agents.training.adapter import drone_slots
 from agents.training.credit import credit
 from agents.training.curriculum import FLEET_SIZES, varied_task
 from agents.training.torch_network import torch_network
@@ -104,7 +104,7 @@ def test_credits_add_up_to_the_fleets_gain():
 
 
 def test_the_adapter_keeps_sb3s_contract_on_varied_tasks():
-    slots = DroneSlots(
+    slots = drone_slots(
         lambda rng: Settings(**varied_task(rng, Scenario()) | {"n_users": 30}),
         3,
         0.5,

@@ -1,6 +1,7 @@
 """A stock model acts in `compare` as it did under the wrappers of its training, or is refused."""
 
 import json
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -10,11 +11,12 @@ import pytest
 from gymnasium import wrappers
 from gymnasium.spaces import Box
 from numpy.testing import assert_allclose
-from sb3_contrib import ARS, TQC, TRPO, CrossQ, RecurrentPPO
+from sb3_contrib import ARS, QRDQN, TQC, TRPO, CrossQ, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from dbs_gym import DBSWarning, InputError, compare, load_policy
+import agents
+from dbs_gym import Battery, City, DBSWarning, InputError, Scenario, Sensing, compare, load_policy
 from dbs_gym.evaluation.identity import identity
 
 pytestmark = [pytest.mark.usefixtures("cli"), pytest.mark.filterwarnings("ignore:.*(Box|precision)")]
@@ -36,7 +38,7 @@ def flat_action(env):
 def assert_acts_alike(model, env, show=lambda seen: seen):
     """The loaded policy flies a bare env to where the model flies the wrapped one, in two episodes."""
     model.save("m.zip")
-    policy, bare = load_policy("m.zip"), gym.make(env.unwrapped.spec)
+    policy, bare = load_policy("m.zip"), gym.make(env.unwrapped.spec, action="velocity")
     for seed in (0, 1):
         seen, memory = env.reset(seed=seed)[0], None
         bare.reset(seed=seed)
@@ -44,7 +46,7 @@ def assert_acts_alike(model, env, show=lambda seen: seen):
         for _ in range(3):
             action, memory = model.predict(show(seen), memory, deterministic=True)
             seen = env.step(action)[0]
-            bare.step(policy.act(bare.unwrapped.state))
+            bare.step(policy.act(bare.unwrapped.seen))
             assert_allclose(bare.unwrapped.state.drones, env.unwrapped.state.drones, rtol=0, atol=1e-4)
 
 
@@ -139,3 +141,73 @@ def test_a_model_that_was_saved_again_is_scored_again():
     A2C("MlpPolicy", made(), seed=1).save("m.zip")
     with pytest.warns(DBSWarning, match="^m may have changed"):
         assert score(checkpoint="c.jsonl") == score() != first
+
+
+def trained(algorithm, env, steps=8):
+    replay = {"buffer_size": 99} if algorithm in (DQN, QRDQN, SAC) else {"n_steps": 4}
+    network = "MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy"
+    return algorithm(network, env, **tiny(), **replay).learn(steps)
+
+
+@pytest.mark.parametrize("observation", ["local", "grid", "state"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"action": "discrete", "move_share": 0.7},
+        {"flat": True, "n_drones": 4},  # twelve numbers, like the next
+        {"flat": True, "n_drones": 3, "battery": Battery()},
+        {"action": "discrete", "flat": True, "battery": Battery(), "sensing": Sensing(error_m=200)},
+    ],
+    ids=str,
+)
+def test_the_envs_own_options(observation, options):
+    assert_acts_alike(trained(A2C, made(observation, **options)), made(observation, **options))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options"),
+    [
+        (DQN, {"action": "discrete", "move_share": 0.5}),
+        (QRDQN, {"action": "discrete", "battery": Battery()}),
+        (RecurrentPPO, {}),
+        (SAC, {"battery": Battery()}),
+    ],
+)
+def test_a_model_that_drones_share_flies_any_fleet(algorithm, options):
+    model = trained(algorithm, agents.vec_env(per_drone=True, n_users=20, n_drones=2, **options))
+    assert_acts_alike(model, made(n_drones=5, **options))
+
+
+def test_a_model_is_given_the_columns_of_its_own_parts():
+    town, battery = {"scenario": Scenario(city=City(np.eye(9) * 20, 30))}, {"battery": Battery()}
+    for parts, columns in [({}, np.r_[:154]), (town, np.r_[:180]), (battery, np.r_[:154, 180:202])]:
+        model = trained(A2C, made(**parts))
+        assert_acts_alike(model, made(**town, **battery), lambda seen, columns=columns: seen[:, columns])
+    env = made(**town)
+    env.reset()
+    with pytest.raises(InputError, match="trained with a battery, and this task has none"):
+        load_policy("m.zip").act(env.unwrapped.state)
+
+
+def test_gymnasiums_normalisation_needs_its_statistics():
+    env = wrappers.NormalizeObservation(made(flat=True))
+    model = trained(A2C, env)
+    Path("m.obs_rms.pkl").write_bytes(pickle.dumps(env.get_wrapper_attr("obs_rms")))
+    env.update_running_mean = False
+    assert_acts_alike(model, env)
+    Path("m.obs_rms.pkl").write_bytes(b"cut")
+    with pytest.raises(InputError, match="is not the obs_rms"):
+        load_policy("m.zip")
+
+
+def test_masks_and_changed_observations_are_refused():
+    MaskablePPO("MlpPolicy", made(action="discrete"), **tiny()).save("masked.zip")
+    with pytest.raises(InputError, match="masks are not saved"):
+        load_policy("masked.zip")
+    env = made()
+    trained(A2C, wrappers.TransformObservation(env, lambda seen: seen / 2, env.observation_space)).save(
+        "m.zip"
+    )
+    with pytest.raises(InputError, match="otherwise changed by a wrapper"):
+        load_policy("m.zip")

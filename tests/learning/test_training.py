@@ -10,7 +10,7 @@ import pytest
 
 import agents
 from agents.training import launch
-from agents.training.adapter import DroneSlots
+from agents.training.adapter import drone_slots
 from agents.training.lessons import new_lesson
 from agents.training.recipe import Recipe
 from agents.training.reward_credit import reward_credit
@@ -53,7 +53,7 @@ def test_varied_tasks_keep_the_slots_of_any_fleet(n_drones):
     def draw(rng):
         return recipe.draw_task(task, rng).replace(n_users=20, task="placement")
 
-    slots = DroneSlots(draw, 4, 0.5, np.random.default_rng(0))
+    slots = drone_slots(draw, 4, 0.5, np.random.default_rng(0))
     assert slots.num_envs not in (4 * 56, 4 * 60, 4 * 61)
     assert len(slots.reset()) == slots.num_envs
     assert {len(slots.step(np.zeros((slots.num_envs, 3)))[0]) for _ in range(66)} == {slots.num_envs}

@@ -1,0 +1,45 @@
+"""Any library's function from an observation to an action, as a policy."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from dbs_gym.errors import InputError
+from dbs_gym.planning.policy import Policy, policy_name
+from dbs_gym.world.actions import actions_of
+from dbs_gym.world.observations import observe
+from dbs_gym.world.settings import Settings
+from dbs_gym.world.state import State
+
+
+def as_policy(
+    function: Callable[[NDArray[Any]], Any], *, settings: Settings | None = None, **fields: Any
+) -> Policy:
+    """A policy that shows `function` what an env would, and flies its action as that env would.
+
+    Args:
+        function: from one env's observation to its action. A network that drones share gets the rows of
+            `"local"` as its batch. If it has a `reset()`, that is called before each episode.
+        settings, fields: as for `gym.make`. Only `observation`, `action`, `move_share` and `flat` count.
+    """
+    if not callable(function):
+        raise InputError(f"as_policy takes a function from an observation to an action, not {function!r}")
+    return _Adapted(function, Settings.of(settings, **fields))
+
+
+class _Adapted:
+    def __init__(self, function: Any, settings: Settings) -> None:
+        self._function, self._settings, self.__name__ = function, settings, policy_name(function)
+
+    def reset(self, seed: int | None = None) -> None:
+        if hasattr(self._function, "reset"):
+            self._function.reset()
+
+    def act(self, state: State) -> NDArray[Any]:
+        settings, rows = self._settings, state.drones.shape[:-1]
+        seen = observe(state, settings.observation)
+        action = self._function(seen.reshape(*rows[:-1], -1) if settings.flat else seen)
+        if hasattr(action, "detach"):  # a tensor, perhaps with a gradient or on a GPU
+            action = action.detach().cpu().numpy()
+        return actions_of(settings, state.battery).velocities(action, *rows)
