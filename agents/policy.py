@@ -40,7 +40,7 @@ class Agent:
     def act(self, state: State) -> Singles:
         if state.drones.ndim == 3:
             return np.stack([self.act(state.at(env)) for env in range(len(state.drones))])
-        return with_spares_parked(state, functools.partial(act, self._network))
+        return with_spares_parked(state.batched().at(0), functools.partial(act, self._network))
 
     def caveats(self, state: State) -> list[str]:
         """A warning if the task is far from those of the training."""

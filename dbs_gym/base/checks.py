@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dbs_gym.base.compiled import kernel, typed_once
 from dbs_gym.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -52,7 +53,7 @@ def positions(name: str, value: ArrayLike, width: int, *, batched: bool = False)
     if array.ndim < 2 or array.shape[-1] != width or (array.ndim > 2 and not batched):
         rows = "(N, 2): x and y" if width == 2 else "(k, 3): x, y and altitude"
         raise InputError(f"{name} must have shape {rows} in metres, not {array.shape}")
-    if array.size and not (array.min() >= -FARTHEST_M and array.max() <= FARTHEST_M):
+    if array.size and not _within_reach(array):
         index = np.argwhere(~(np.abs(array) <= FARTHEST_M))[0]
         raise InputError(
             f"{name}{index.tolist()} is {str(array[tuple(index)]).replace('nan', 'NaN')}; "
@@ -67,6 +68,22 @@ def user_positions(value: ArrayLike, *, batched: bool = False) -> Floats:
     if users.shape[-2] == 0:
         raise InputError("users is empty; at least one user is needed")
     return users
+
+
+def _within_reach(array: Floats) -> bool:
+    if array.size > 100_000:  # one pass for two; small arrays need not wait for a compiler
+        return all_within(array.ravel(), FARTHEST_M)
+    return bool(array.min() >= -FARTHEST_M and array.max() <= FARTHEST_M)
+
+
+@typed_once()
+@kernel
+def all_within(values: Floats, bound: float) -> bool:
+    """Whether none of a row of numbers is NaN or past ±bound."""
+    outside = 0
+    for i in range(len(values)):
+        outside += not abs(values[i]) <= bound
+    return outside == 0
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -5,6 +5,7 @@ call them, and stay plain functions in Python, where a formula so also serves fo
 them an entry from Python and a cache file would double the time that compiling takes.
 """
 
+import inspect
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -36,18 +37,24 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
-def typed_once(kind: Callable[[tuple[Any, ...]], Any] = len) -> Callable[[F], F]:
+def typed_once(*writes: str, kind: Callable[[tuple[Any, ...]], Any] = len) -> Callable[[F], F]:
     """Call a kernel without Numba's look at its arguments' types, which can take longer than the work.
 
-    The caller vouches that all calls with the same `kind(arguments)` have the same types, in C order.
+    The caller vouches that all calls with the same `kind(arguments)` have the same types, in C order. Only
+    the arrays named in `writes` may be written to; the others' flags make no difference.
     """
 
     def decorate(compiled: Any) -> Any:
         entries: dict[Any, Any] = {}
 
+        def typed(name: str, argument: Any) -> Any:
+            found = numba.typeof(argument)
+            return found.copy(readonly=name not in writes) if isinstance(found, numba.types.Array) else found
+
         def call(*arguments: Any) -> Any:
             if (key := kind(arguments)) not in entries:
-                entries[key] = compiled.compile(tuple(map(numba.typeof, arguments)))
+                names = inspect.signature(compiled.py_func).parameters
+                entries[key] = compiled.compile(tuple(map(typed, names, arguments)))
             return entries[key](*arguments)
 
         return call if hasattr(compiled, "compile") else compiled

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from dbs_gym.world.rewards import TERMS, reward_inputs, reward_terms, term_values
 from dbs_gym.world.state import State
 
@@ -15,9 +17,9 @@ def batch_info(state: State) -> Info:
 
 def single_info(state: State) -> Info:
     """The same for a batch of one, in plain floats, which are much faster than arrays of one."""
-    figures = [figure.item() for figure in reward_inputs(state)]
-    terms = term_values(*[*figures, state.scenario.target_satisfaction])
-    return _info(dict(zip(TERMS, terms)), *figures)  # noqa: B905 (`strict` costs 1 % of a step)
+    rate, share, utility, energy_j, gap_m = map(np.ndarray.item, reward_inputs(state))
+    terms = term_values(rate, share, utility, energy_j, gap_m, state.scenario.target_satisfaction)
+    return _info(dict(zip(TERMS, terms)), rate, share, utility, energy_j, gap_m)  # noqa: B905
 
 
 def flat_info(state: State) -> Info:

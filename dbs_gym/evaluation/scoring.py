@@ -89,7 +89,7 @@ def score_episode(policy: Policy, seed: int, settings: Settings) -> Record:
     stretches = np.array_split(steps[:, 2], math.ceil(len(steps) / math.ceil(len(steps) / CURVE_STEPS)))
     return record | {
         "decision_s": timed.seconds,
-        "utility_by_step": [round(float(utility), 5) for utility in (rows[0][2], *map(np.mean, stretches))],
+        "utility_by_step": np.round([rows[0][2], *(part.mean() for part in stretches)], 5).tolist(),
         "drones": (state.drones[state.status <= RETURNING] if state.battery else state.drones).tolist(),
         "warnings": sorted(set(caught)),
     }

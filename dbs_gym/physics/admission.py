@@ -11,28 +11,32 @@ from numpy.typing import NDArray
 
 from dbs_gym.base.compiled import routine, scalar, summing
 from dbs_gym.physics.radio import Radio
-from dbs_gym.physics.vector_math import ONE, ZERO, from_bits, smaller, to_bits
-from dbs_gym.physics.workspace import NOBODY, Links, Loads, Reception
+from dbs_gym.physics.vector_math import from_bits, i64, smaller, to_bits
+from dbs_gym.physics.workspace import NOBODY, TALLIES, Links, Loads, Reception
 
 Tickets = NDArray[np.int64]
 
 _LOW_HALF, _NO_BITS = 2**32 - 1, np.uint32(2**32 - 1)
-_BEST_TICKET, _NO_TICKET = np.int64(2**63 - 1), np.int64(-1)
+_BEST_TICKET, _NO_TICKET = i64(2**63 - 1), i64(-1)
 
 
 @routine
 def admit(loads: Loads, heard: Reception, links: Links, radio: Radio) -> None:
     """Serve at each station as many of its best candidates as can have the minimum rate."""
-    queued = False
+    _tally(loads, heard)
+    queued, poorest = False, 0.999 * np.log2(1 + radio.sinr_threshold)
     for s in range(len(links.capacity_bps)):
-        served, efficiency, least = _candidates(heard, np.int32(s))
+        served, efficiency = 0, 0.0
+        for part in range(TALLIES * (s + 1), TALLIES * (s + 2)):
+            served, efficiency = served + loads.counts[part], efficiency + loads.efficiencies[part]
         capacity_bps = links.capacity_bps[s]
         share_hz = _share_hz(served, efficiency, capacity_bps, radio) if served else 0.0
         rate_bps = share_hz * efficiency
-        if served and least * share_hz < radio.min_rate_bps:
+        in_doubt = served and poorest * share_hz < radio.min_rate_bps
+        if in_doubt and _least_efficiency(heard, s) * share_hz < radio.min_rate_bps:
             if not queued:  # most layouts have no station that is full, and need no queues
                 queued = True
-                queue_up(loads, heard)
+                _queue_up(loads, heard)
             queue = loads.queue[s + 1, : loads.n_queued[s + 1]]
             served, share_hz, rate_bps, cut = admit_at(queue, loads.spare_queue, capacity_bps, radio)
             for n in range(_keep_between(queue, _NO_TICKET, cut, loads.spare_queue)):
@@ -42,16 +46,27 @@ def admit(loads: Loads, heard: Reception, links: Links, radio: Radio) -> None:
         loads.user_rate_bps[i] = heard.efficiency[i] * loads.share_hz[np.uint32(heard.station[i] + 1)]
 
 
-@summing
-def _candidates(heard: Reception, station: int) -> tuple[int, float, float]:
-    """A station's count, their total efficiency, and the least."""
-    count, total, least = ZERO, 0.0, _NO_BITS
+@routine
+def _tally(loads: Loads, heard: Reception) -> None:
+    """Count each station's candidates, and sum their efficiencies."""
+    for n in range(len(loads.counts)):
+        loads.counts[n] = loads.efficiencies[n] = 0
+    counts, efficiencies = loads.counts, loads.efficiencies
+    for first in range(len(heard.station) // TALLIES):
+        for turn in range(TALLIES):
+            i = np.uint64(TALLIES * first + turn)
+            part = np.uint64(TALLIES * (heard.station[i] + 1) + turn)
+            counts[part] += 1
+            efficiencies[part] += heard.efficiency[i]
+
+
+@routine
+def _least_efficiency(heard: Reception, station: int) -> float:
+    """Among a station's candidates. Positive floats sort like their bits."""
+    least, own = _NO_BITS, np.int32(station)
     for i in range(len(heard.station)):
-        own, efficiency = np.int32(0 - (heard.station[i] == station)), heard.efficiency[i]
-        count += from_bits(to_bits(ONE) & own)
-        total += np.float64(from_bits(to_bits(efficiency) & own))
-        least = min(least, np.uint32(to_bits(efficiency) | ~own))  # positive floats sort like their bits
-    return int(count), total, np.float64(from_bits(least))
+        least = min(least, np.uint32(to_bits(heard.efficiency[i]) | np.int32(0 - (heard.station[i] != own))))
+    return np.float64(from_bits(least))
 
 
 @routine
@@ -69,7 +84,7 @@ def admit_at(
 @scalar
 def ticket_of(user: int, efficiency: float) -> int:
     """A candidate's place in a queue."""
-    return np.int64(to_bits(efficiency)) << 32 | _LOW_HALF - user
+    return i64(to_bits(efficiency)) << 32 | _LOW_HALF - user
 
 
 @scalar
@@ -85,15 +100,20 @@ def efficiency_of(ticket: int) -> Any:
 
 
 @routine
-def queue_up(loads: Loads, heard: Reception) -> None:
-    """Fill the stations' queues. Unsigned indices spare Numba's check for negative ones."""
-    for s in range(len(loads.n_queued)):
-        loads.n_queued[s] = 0
-    for i in range(len(heard.station)):
-        row = np.uint32(heard.station[i] + 1)
-        place = loads.n_queued[row]
-        loads.queue[row, np.uint64(place)] = ticket_of(i, heard.efficiency[i])
-        loads.n_queued[row] = place + 1
+def _queue_up(loads: Loads, heard: Reception) -> None:
+    """Fill the stations' queues, after `_tally`. Unsigned indices spare Numba's check for negative ones."""
+    places, queues, length = loads.places, loads.queue.reshape(-1), loads.queue.shape[1]
+    for row in range(len(loads.n_queued)):
+        loads.n_queued[row] = 0
+        for part in range(TALLIES * row, TALLIES * (row + 1)):
+            places[part] = row * length + loads.n_queued[row]
+            loads.n_queued[row] += loads.counts[part]
+    for first in range(len(heard.station) // TALLIES):
+        for turn in range(TALLIES):
+            i = np.uint64(TALLIES * first + turn)
+            own = np.uint64(TALLIES * (heard.station[i] + 1) + turn)
+            queues[np.uint64(places[own])] = ticket_of(TALLIES * first + turn, heard.efficiency[i])
+            places[own] += 1
 
 
 @routine

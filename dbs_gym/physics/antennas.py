@@ -50,7 +50,7 @@ def radiate(antenna: Antenna, row: Singles, distance: Singles, altitude: float) 
             fall_log2 = f32(antenna.fall_log2_per_rad2) * off_axis * off_axis
             row[i] *= exp2(f32(antenna.peak_log2) - smaller(fall_log2, f32(SIDE_LOBES_DB * LOG2_PER_DB)))
     radius = altitude * antenna.edge_per_altitude
-    edge = f32(radius + max(EDGE_MARGIN_M, radius * 3e-7))  # past 3 km, float32 loses the millimetre
+    edge = f32(radius + max(EDGE_MARGIN_M, radius * 4e-7))  # past 2 km, float32 loses the millimetre
     for i in range(len(row)):
         # An `if` here would become a masked store, which some processors take ten times as long over.
         row[i] = np.copysign(row[i], smaller(edge - distance[i], row[i] - f32(antenna.weakest_covering)))

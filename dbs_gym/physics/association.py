@@ -6,7 +6,7 @@ import numpy as np
 
 from dbs_gym.base.compiled import routine, scalar
 from dbs_gym.physics.radio import Radio
-from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, log2_1p, smaller
+from dbs_gym.physics.vector_math import ONE, ZERO, f32, i64, larger, log2_1p, smaller
 from dbs_gym.physics.workspace import NOBODY, Links, Reception, Users
 
 
@@ -23,13 +23,13 @@ def hear_drones(heard: Reception, links: Links) -> None:
     for i in range(len(heard.station)):
         heard.strongest[i] = heard.overlapping[i] = heard.beyond[i] = ZERO
         heard.station[i] = NOBODY
-    waiting = np.int64(NOBODY)
+    waiting = i64(NOBODY)
     for j in range(len(links.linked)):
         if links.linked[j] and waiting == NOBODY:
             waiting = j
         elif links.linked[j]:
             _hear_two_drones(heard, links, waiting, j)
-            waiting = np.int64(NOBODY)
+            waiting = i64(NOBODY)
     if waiting != NOBODY:
         _hear_two_drones(heard, links, waiting, waiting)
 

@@ -87,36 +87,48 @@ def evaluate_checked(
     drones: Floats,
     scenarios: Scenarios,
     fade: Floats = NO_FADING,
+    heard: Bools = NOT_ASKED,
+) -> Result:
+    """`evaluate` on valid arrays with one batch axis, of length 1 if all layouts share them."""
+    size, n_drones, _ = drones.shape
+    n_gbs = len(masts(scenarios if isinstance(scenarios, Scenario) else scenarios[0]))
+    result = empty_result(size, users.shape[1], n_drones, n_gbs)
+    evaluate_into(result, users, present, drones, scenarios, fade, heard=heard)
+    freeze(*vars(result).values())
+    return result
+
+
+def evaluate_into(
+    result: Result,
+    users: Floats,
+    present: Bools,
+    drones: Floats,
+    scenarios: Scenarios,
+    fade: Floats,
     threads: int = 1,
     airborne: Bools = ALL_AIRBORNE,
     heard: Bools = NOT_ASKED,
-) -> Result:
-    """`evaluate` on valid read-only arrays with one batch axis, of length 1 if all layouts share them.
-
-    `airborne` is (B, k). `heard`, (B, N), is filled with whether any station hears each user.
-    """
-    size, n_drones, _ = drones.shape
-    n_gbs = len(masts(scenarios if isinstance(scenarios, Scenario) else scenarios[0]))
-    figures = _empty_figures(size, users.shape[1], n_drones, n_gbs)
+) -> None:
+    """`airborne` is (B, k). `heard`, (B, N), is filled with whether any station hears each user."""
+    figures = tuple(vars(result).values())
     over_sites(
         _evaluate, scenarios, users, drones, threads, users, present, drones, fade, airborne, heard, figures
     )
-    freeze(*figures)
-    totals = figures[0]
-    return result_of((totals[0], totals[1], totals[2], *figures[1:]))
 
 
-def _empty_figures(size: int, n_users: int, n_drones: int, n_gbs: int) -> tuple[Any, ...]:
+def empty_result(size: int, n_users: int, n_drones: int, n_gbs: int) -> Result:
+    """Room for the figures of a batch."""
     per_user, per_station = (size, n_users), (size, n_drones + n_gbs)
     # The allocator keeps the pages of one large block, and would give those of two back each time.
-    rates = np.empty((2, *per_user))
-    return (
-        np.empty((3, size)), rates[0], np.empty(per_user, np.int32), rates[1], np.empty(per_station),
-        np.empty(per_station, np.int64), np.empty(per_station), np.empty((size, n_drones), bool),
-    )  # fmt: skip
+    totals, rates = np.empty((3, size)), np.empty((2, *per_user))
+    return result_of((
+        totals[0], totals[1], totals[2], rates[0], np.empty(per_user, np.int32), rates[1],
+        np.empty(per_station), np.empty(per_station, np.int64), np.empty(per_station),
+        np.empty((size, n_drones), bool),
+    ))  # fmt: skip
 
 
-@typed_once(lambda arguments: type(arguments[2].channel))
+@typed_once("heard", kind=lambda arguments: type(arguments[2].channel))
 @kernel
 def _evaluate(
     first: int,
@@ -130,10 +142,8 @@ def _evaluate(
     heard: Bools,
     figures: tuple[Any, ...],
 ) -> None:
-    work, totals = new_workspace(users.shape[1], drones.shape[1], len(site.gbs)), figures[0]
-    fleet = np.empty(
-        (drones.shape[1], 3)
-    )  # writable, as in a search, so that the steps compile once for both
+    work = new_workspace(users.shape[1], drones.shape[1], len(site.gbs))
+    fleet = np.empty((drones.shape[1], 3))  # writable, as in a search, so that the steps compile once
     for b in range(first, last):
         here = present[b % len(present)]
         for j in range(len(fleet)):
@@ -148,7 +158,7 @@ def _evaluate(
         for j in range(len(fleet)):
             if work.links.linked[j]:  # the others are silent
                 air_to_ground(work, site, fleet, j)
-        totals[0, b], totals[1, b], totals[2, b] = serve_linked(work, site, count_present(here))
+        figures[0][b], figures[1][b], figures[2][b] = serve_linked(work, site, count_present(here))
         _record(work, figures, b)
         for i in range(heard.shape[1]):
             by_drone = work.reception.strongest[i] > site.antenna.weakest_heard
@@ -157,7 +167,7 @@ def _evaluate(
 
 @routine
 def _record(work: Workspace, figures: tuple[Any, ...], b: int) -> None:
-    _, rate, serving, sinr_db, station_rate, n_served, capacity, linked = figures
+    rate, serving, sinr_db, station_rate, n_served, capacity, linked = figures[3:]
     for i in range(rate.shape[1]):
         rate[b, i] = work.loads.user_rate_bps[i]
         serving[b, i] = work.reception.station[i]

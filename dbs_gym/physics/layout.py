@@ -68,10 +68,19 @@ def totals(loads: Loads, n_present: int) -> tuple[float, float, float]:
 @summing
 def utility_of(rates_bps: Floats, n_present: int) -> float:
     """N r0 (exp(mean ln(1 + rate / r0)) − 1), in Gbit/s."""
-    fairness = 0.0
-    for i in range(len(rates_bps)):
+    fairness, part = 0.0, len(rates_bps) // 4
+    a, b, c, d = rates_bps, rates_bps[part:], rates_bps[2 * part :], rates_bps[3 * part :]
+    for i in range(part):  # one logarithm for four users
+        fairness += log2_1p(f32(_joint(_joint(a[i], b[i]), _joint(c[i], d[i])) * (1 / FAIR_RATE_BPS)))
+    for i in range(4 * part, len(rates_bps)):
         fairness += fairness_of(f32(rates_bps[i]))
     return fair_sum_rate(fairness, n_present)
+
+
+@scalar
+def _joint(one_bps: float, other_bps: float) -> float:
+    """The rate whose fairness is that of two together."""
+    return one_bps + other_bps + one_bps * other_bps * (1 / FAIR_RATE_BPS)
 
 
 @scalar

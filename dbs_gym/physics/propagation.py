@@ -1,7 +1,9 @@
 """Steps 1 to 4 of the model: the power that reaches each user, and each drone's backhaul.
 
-Positions are float64, since a millimetre decides who is inside a disc; distances and powers are float32.
+A millimetre decides who is inside a disc, so a coordinate is two float32s. Distances and powers are one.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +23,14 @@ def load_users(users: Users, positions: Floats, present: Bools, gbs: Floats, rad
     """Take in a crowd, without fading."""
     flat, n = positions.reshape(-1), len(present)  # a stride that is known at compile time lets it vectorise
     for i in range(n):
-        users.x[i], users.y[i] = flat[2 * i], flat[2 * i + 1]
+        users.x[i], users.x_rest[i] = in_two(flat[2 * i])
+        users.y[i], users.y_rest[i] = in_two(flat[2 * i + 1])
     for i in range(n):
         users.present[i] = f32(np.int32(present[i]))
+        users.x[i] = larger(users.x[i], (f32(0.5) - users.present[i]) * f32(2 * NOWHERE_M))
     for i in range(n, len(users.x)):
-        users.x[i] = users.y[i] = users.present[i] = ZERO
-    for i in range(len(users.x)):
-        users.x[i] = larger(users.x[i], (0.5 - users.present[i]) * (2 * NOWHERE_M))
+        users.x[i] = NOWHERE_M
+        users.y[i] = users.x_rest[i] = users.y_rest[i] = users.present[i] = ZERO
     for i in range(len(users.x)):
         users.gbs[i] = NOBODY
         users.gbs_power[i] = users.other_gbs_power[i] = ZERO
@@ -68,8 +71,17 @@ def fill_powers(row: Singles, users: Users, scratch: Scratch, site: Site, drones
 @routine
 def measure(distance: Singles, users: Users, x: float, y: float) -> None:
     """Each user's ground distance from a point."""
+    (east, east_rest), (north, north_rest) = in_two(x), in_two(y)
     for i in range(len(distance)):
-        distance[i] = np.sqrt(f32((users.x[i] - x) ** 2 + (users.y[i] - y) ** 2))
+        dx = (users.x[i] - east) + (users.x_rest[i] - east_rest)
+        dy = (users.y[i] - north) + (users.y_rest[i] - north_rest)
+        distance[i] = np.sqrt(dx * dx + dy * dy)
+
+
+@scalar
+def in_two(coordinate: float) -> tuple[Any, Any]:
+    """The nearest float32, and the rest."""
+    return f32(coordinate), f32(coordinate - f32(coordinate))
 
 
 @routine

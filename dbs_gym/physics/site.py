@@ -94,5 +94,7 @@ def masts(scenario: Scenario) -> Floats:
     """(G, 3): where each ground station's backhaul starts."""
     city, stations = scenario.city, scenario.ground_stations
     on_roofs = city and scenario.mast_m is None
-    heights = [mast_height_m(city, xy) if city and on_roofs else scenario.mast_m or 0.0 for xy in stations]
+    heights = np.array(
+        [mast_height_m(city, xy) if city and on_roofs else scenario.mast_m or 0.0 for xy in stations]
+    )
     return read_only(np.column_stack([stations, heights]))

@@ -16,17 +16,18 @@ from dbs_gym.base.compiled import scalar
 f32: Any = np.float32
 """Marks a constant as float32: a bare Python number would widen the whole expression."""
 
+i32: Any = np.int32
+u32: Any = np.uint32
+i64: Any = np.int64
+"""Also starts a counter: a bare literal would compile each routine that gets it twice."""
+
 ZERO, ONE = f32(0), f32(1)
 WIDEST_LOG2 = f32(80)
 """Keeps `exp2` in its range, and later products clear of denormals, which are slow."""
 
-_EXP2 = tuple(map(f32, (0.00958287326, 0.0559064813, 0.240240986, 0.693124187, 1)))
-_ATAN = tuple(
-    map(
-        f32, (0.0068115999, -0.0336036488, 0.0796230284, -0.132333077, 0.198078068, -0.333173671, 0.999996111)
-    )
-)
-_LOG2 = tuple(f32(2 / np.log(2) / power) for power in (7, 5, 3, 1))
+_EXP2 = (0.00958287326, 0.0559064813, 0.240240986, 0.693124187, 1.0)
+_ATAN = (0.0068115999, -0.0336036488, 0.0796230284, -0.132333077, 0.198078068, -0.333173671, 0.999996111)
+_LOG2 = tuple(float(2 / np.log(2) / power) for power in (7, 5, 3, 1))
 _LOG2_E = f32(np.log2(np.e))
 _MANTISSA_BITS = 23
 _ROUNDER = f32(1.5 * 2**_MANTISSA_BITS)
@@ -60,7 +61,7 @@ def _picking(operation: str, in_python: Callable[[Any, Any], Any]) -> Any:
         both = typing_context.unify_types(a, b)
         return both(both, both), generate
 
-    return in_python if numba.config.DISABLE_JIT else pick
+    return in_python if vars(numba.config)["DISABLE_JIT"] else pick
 
 
 larger, smaller = _picking("llvm.maxnum", max), _picking("llvm.minnum", min)
@@ -69,10 +70,10 @@ larger, smaller = _picking("llvm.maxnum", max), _picking("llvm.minnum", min)
 
 @scalar
 def polynomial(x: float, highest_first: tuple[float, ...]) -> float:
-    """Horner's rule."""
-    value = highest_first[0]
+    """Horner's rule, in float32."""
+    value = f32(highest_first[0])
     for coefficient in highest_first[1:]:
-        value = value * x + coefficient
+        value = value * x + f32(coefficient)
     return value
 
 

@@ -15,6 +15,8 @@ LANES = 64
 """Users are padded to a multiple of this, so that no loop ends in a slow scalar remainder."""
 NOWHERE_M = 1e10
 """Where padding and absent users stand."""
+TALLIES = 4
+"""Each station's sums are kept in this many parts, so that one addition seldom waits for the last."""
 RAYS = 512
 """How many rays a city's channel follows together."""
 
@@ -22,8 +24,10 @@ RAYS = 512
 class Users(NamedTuple):
     """What does not change when drones move. Powers are multiples of the noise."""
 
-    x: Floats
-    y: Floats
+    x: Singles
+    y: Singles
+    x_rest: Singles  # what rounding to float32 lost
+    y_rest: Singles
     present: Singles  # 1 or 0
     fade: Singles
     gbs: NDArray[np.int32]  # the strongest ground station, or NOBODY if it does not cover the user
@@ -67,6 +71,9 @@ class Loads(NamedTuple):
     queue: NDArray[np.int64]  # (k + G + 1, N) of tickets: see `admission`
     spare_queue: NDArray[np.int64]
     n_queued: NDArray[np.int64]
+    counts: NDArray[np.int64]  # (TALLIES × (k + G + 1),) of candidates
+    efficiencies: Floats  # their sums
+    places: NDArray[np.int64]  # where each part goes on in the queues
     n_users: NDArray[np.int64]
     share_hz: Floats
     rate_bps: Floats  # (k + G,), without the extra row
@@ -99,27 +106,27 @@ def aligned_rows(rows: int, length: int, dtype: Any) -> Any:
 def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
     """Room for one layout."""
     n, stations = padded(n_users), n_drones + n_gbs
-    single, double = aligned_rows(13 + n_drones, n, np.float32), aligned_rows(3, n, np.float64)
+    single, tallies = aligned_rows(17 + n_drones, n, np.float32), TALLIES * (stations + 1)
     index, flags = aligned_rows(2, n, np.int32), np.empty(2 * n_drones, np.bool_)
-    figures, parents = np.empty(3 * stations + 1), np.empty(n_drones, np.int64)
+    figures, counts = np.empty((4, tallies)), np.empty((5, tallies), np.int64)
+    queues = np.empty((stations + 1, n + 8), np.int64)  # + 8: rows 4 KiB apart would share cache sets
     for j in range(n_drones):
         flags[j] = True
-    figures[0] = 0.0  # the band of those who have no station
+    figures[0, 0] = 0.0  # the band of those who have no station
     return Workspace(
-        Users(double[0], double[1], single[0], single[1], index[0], single[2], single[3]),
-        Links(single[13:], flags[:n_drones], flags[n_drones:], parents, figures[2 * stations + 1 :]),
+        Users(
+            single[13], single[14], single[15], single[16], single[0], single[1], index[0], single[2],
+            single[3],
+        ),
+        Links(single[17:], flags[:n_drones], flags[n_drones:], counts[0][:n_drones], figures[2][:stations]),
         Scratch(single[4], single[10:13], np.empty(10 * RAYS, np.float32), np.empty(RAYS, np.int32)),
         Reception(single[6], single[7], single[8], single[9], single[5], index[1]),
         Loads(
-            np.empty((stations + 1, n + 8), np.int64),  # + 8: rows 4 KiB apart would share cache sets
-            np.empty(n, np.int64),
-            np.empty(stations + 1, np.int64),
-            np.empty(stations + 1, np.int64),
-            figures[: stations + 1],
-            figures[stations + 1 : 2 * stations + 1],
-            double[2],
+            queues, np.empty(n, np.int64), counts[1][: stations + 1], counts[2], figures[3], counts[4],
+            counts[3][: stations + 1], figures[0][: stations + 1], figures[1][:stations],
+            aligned_rows(1, n, np.float64)[0],
         ),
-    )
+    )  # fmt: skip
 
 
 @scalar
@@ -128,8 +135,8 @@ def narrowed(work: Workspace, n: int, k: int) -> tuple[Users, Links, Scratch, Re
     users, links, scratch, heard, _ = work
     return (
         Users(
-            users.x[:n], users.y[:n], users.present[:n], users.fade[:n], users.gbs[:n], users.gbs_power[:n],
-            users.other_gbs_power[:n],
+            users.x[:n], users.y[:n], users.x_rest[:n], users.y_rest[:n], users.present[:n], users.fade[:n],
+            users.gbs[:n], users.gbs_power[:n], users.other_gbs_power[:n],
         ),
         Links(links.power, links.airborne, links.linked[:k], links.parent, links.capacity_bps),
         Scratch(scratch.distance[:n], scratch.aims, scratch.rays, scratch.fetched),

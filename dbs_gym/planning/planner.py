@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from dbs_gym.base.checks import Floats, whole
+from dbs_gym.base.checks import Floats, positions, user_positions, whole
 from dbs_gym.errors import InputError
 from dbs_gym.planning.fleet_size import checked_plan
 from dbs_gym.planning.resizing import resized, worthier
@@ -56,6 +56,9 @@ class Planner:
         """The action for one env's State."""
         if state.drones.ndim != 2:
             raise InputError("a planner flies one env; give it state.at(env) for each env of a batch")
+        if np.shape(state.present) != user_positions(state.users).shape[:1]:
+            raise InputError(f"present must have shape ({len(state.users)},), not {np.shape(state.present)}")
+        positions("drones", state.drones, 3)
         if state.step < self._seen_at:  # a new episode, and no one called reset
             self._plan, self._rota = None, Rota()
         self._seen_at = state.step

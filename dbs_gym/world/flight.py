@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dbs_gym.base.checks import Floats, floats, number, positions
+from dbs_gym.base.checks import Floats, all_within, floats, number, positions
 from dbs_gym.base.compiled import by_kind, kernel, routine, scalar, typed_once
 from dbs_gym.cities import airspace
 from dbs_gym.cities.airspace import Airspace, Point
@@ -14,6 +14,8 @@ from dbs_gym.errors import InputError
 from dbs_gym.physics.energy import rotor_power_w
 from dbs_gym.physics.site import Scenarios
 from dbs_gym.scenario import Scenario, kept_with_scenario
+
+_LARGEST = float(np.finfo(float).max)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,24 +76,24 @@ def checked_actions(actions: ArrayLike, rows: tuple[int, ...], widths: tuple[int
     if not shape or shape[:-1] != rows or shape[-1] not in widths:
         wanted = " or ".join(str((*rows, width)) for width in widths)
         raise InputError(f"the action must have shape {wanted}, not {shape}")
-    if np.count_nonzero(np.isfinite(array)) < array.size:  # `all` takes a microsecond more
+    if not all_within(array.ravel(), _LARGEST):
         raise InputError("the action holds NaN or infinity; it must be finite, from -1 to 1")
     return array
 
 
-def fly(flight: Flight, drones: Floats, actions: Floats, scenarios: Scenarios) -> tuple[Floats, Floats]:
-    """Move (B, k, 3) drones for one step. Returns where they are, and each one's energy in joules."""
-    moved, energy_j = np.empty(drones.shape), np.empty(drones.shape[:2])
+def fly(
+    flight: Flight, drones: Floats, actions: Floats, scenarios: Scenarios, moved: Floats, energy_j: Floats
+) -> None:
+    """Move (B, k, 3) drones for one step. Fills in where they are, and each one's energy in joules."""
     limits = flight.step_s, flight.ground_speed_m_s, flight.vertical_speed_m_s
     if isinstance(scenarios, Scenario):
         _fly(0, len(drones), space_of(scenarios), limits, drones, actions, moved, energy_j)
     else:
         for b, scenario in enumerate(scenarios):
             _fly(b, b + 1, space_of(scenario), limits, drones, actions, moved, energy_j)
-    return moved, energy_j
 
 
-@typed_once(lambda arguments: type(arguments[2]))
+@typed_once("moved", "energy_j", kind=lambda arguments: type(arguments[2]))
 @kernel
 def _fly(
     first: int,
@@ -161,10 +163,16 @@ def min_separation_m(drones: Floats, area: tuple[float, float]) -> float:
     return np.sqrt(least2)
 
 
-@kernel
 def min_separations_m(drones: Floats, area: tuple[float, float]) -> Floats:
     """`min_separation_m` of each fleet in a batch."""
     least = np.empty(len(drones))
-    for b in range(len(drones)):
-        least[b] = min_separation_m(drones[b], area)
+    fill_separations(least, drones, area)
     return least
+
+
+@typed_once("least_m")
+@kernel
+def fill_separations(least_m: Floats, drones: Floats, area: tuple[float, float]) -> None:
+    """The same, in place."""
+    for b in range(len(drones)):
+        least_m[b] = min_separation_m(drones[b], area)

@@ -4,12 +4,12 @@ from dbs_gym.base.limits import MAX_BATCH_BYTES
 from dbs_gym.errors import InputError
 from dbs_gym.world.settings import Settings, source_of
 
-# In bytes. During a step, two States are alive.
+# In bytes.
 PER_ENV = 2_000
 PER_DRONE = 250
-PER_USER = 80
+PER_USER = 55
 PER_WALKER = 80
-PER_STREET_WALKER = 350
+PER_STREET_WALKER = 650
 PER_SENSED_USER = 60
 PER_CITY_M2 = 5
 

@@ -6,17 +6,11 @@ from typing import Any
 import numpy as np
 
 from dbs_gym.base.checks import Bools, Floats, Ints
-from dbs_gym.base.compiled import kernel, routine
+from dbs_gym.base.compiled import kernel, routine, typed_once
 from dbs_gym.physics.energy import rotor_power_w
 from dbs_gym.scenario import Pair
 from dbs_gym.world.autopilot import HOVER_W, STRAIGHT, Ways, step_home, way_home
-from dbs_gym.world.battery import (
-    FLYING,
-    RETURNING,
-    SEND_HOME,
-    SWAPPING,
-    WAITING,
-)
+from dbs_gym.world.battery import FLYING, RETURNING, SEND_HOME, SWAPPING, WAITING
 from dbs_gym.world.flight import min_separation_m
 
 # The layers of the two (layers, B, k) arrays that hold all there is to know.
@@ -27,6 +21,7 @@ Rules = tuple[float, float, int, int]
 """A battery's joules and reserve, the pads, and a swap's steps."""
 
 
+@typed_once("levels", "marks", kind=lambda arguments: type(arguments[1]))
 @kernel
 def fill_up(
     b: int, space: Any, ways: Ways, rules: Rules, drones: Floats, levels: Floats, marks: Ints
@@ -39,6 +34,7 @@ def fill_up(
         marks[GROUND_STEPS, b, j] = marks[SWAPS, b, j] = 0
 
 
+@typed_once("moved", "spent_j", "levels", "marks", kind=lambda arguments: type(arguments[2]))
 @kernel
 def drain(
     first: int,
@@ -109,6 +105,7 @@ def steps_to_free_pad(ground_steps: Ints, home: Ints, station: int, pads: int) -
     return wait
 
 
+@typed_once("airborne", "separation_m", "queue", "swaps")
 @kernel
 def tally(
     airborne: Bools, separation_m: Floats, queue: Ints, swaps: Ints, drones: Floats, marks: Ints, area: Pair

@@ -92,7 +92,7 @@ def _grid_view(state: State, threads: int) -> NDArray[np.uint8]:
 def _state_space(settings: "Settings", n_users: int) -> Box:
     top = settings.scenario.flight_box[1]
     k, n_gbs = settings.n_drones, len(settings.scenario.ground_stations)
-    more = np.repeat([1, SWAPPING, k], [k, k, n_gbs]) if settings.battery else []
+    more: Any = np.repeat([1, SWAPPING, k], [k, k, n_gbs]) if settings.battery else []
     highest = np.concatenate([np.tile(top, k), np.tile(top[:2], n_users), more])
     return Box(ABSENT_M, highest.astype(np.float32), dtype=np.float32)
 

@@ -2,24 +2,19 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from dbs_gym.base.checks import Bools, Floats, freeze, read_only
+from dbs_gym.base.checks import Bools, Floats
 from dbs_gym.physics.batch import ALL_AIRBORNE
 from dbs_gym.physics.site import Scenarios
-from dbs_gym.scenario import Pair, Scenario
-from dbs_gym.world.battery import (
-    J_PER_WH,
-    Battery,
-    check_battery,
-    swap_steps,
-    ways_of,
-)
-from dbs_gym.world.flight import Flight, min_separations_m, space_of
+from dbs_gym.scenario import Scenario
+from dbs_gym.world.battery import J_PER_WH, Battery, check_battery, swap_steps, ways_of
+from dbs_gym.world.flight import Flight, fill_separations, space_of
 from dbs_gym.world.ledger import CHARGE, GROUND_STEPS, HOME, HOME_CHARGE, STATUS, drain, fill_up, tally
 from dbs_gym.world.starts import raised
+from dbs_gym.world.state import State
 
 
 class Tireless:
@@ -47,11 +42,10 @@ class Tireless:
         """For a batch of one env: a batch of copies of it as it was before the last step."""
         return self
 
-    def show(self, drones: Floats, area: Pair) -> tuple[Bools, dict[str, Any]]:
-        """Which drones are in the air, and the fields of the State that depend on it."""
-        separation_m = min_separations_m(drones, area)
-        separation_m.setflags(False)
-        return ALL_AIRBORNE, {"min_separation_m": separation_m}
+    def show(self, state: State) -> Bools:
+        """Fill in the fields of a batch that depend on the power. Returns which drones are in the air."""
+        fill_separations(state.min_separation_m, state.drones, state.scenario.area)
+        return ALL_AIRBORNE
 
 
 class Batteries(Tireless):
@@ -97,21 +91,13 @@ class Batteries(Tireless):
         other.now = self.before[0].repeat(copies, axis=1), self.before[1].repeat(copies, axis=1)
         return other
 
-    def show(self, drones: Floats, area: Pair) -> tuple[Bools, dict[str, Any]]:
-        size, k, _ = drones.shape
-        airborne, separation_m = np.empty((size, k), bool), np.empty(size)
-        queue, swaps = np.zeros((size, self.n_gbs), np.int64), np.zeros(size, np.int64)
-        levels, marks = self.now
-        tally(airborne, separation_m, queue, swaps, drones, read_only(marks), area)
-        freeze(levels, marks, airborne, separation_m, queue, swaps)
-        return airborne, {
-            "min_separation_m": separation_m,
-            "battery": self.battery,
-            "charge": levels[CHARGE],
-            "status": marks[STATUS],
-            "queue": queue,
-            "home": marks[HOME],
-            "home_charge": levels[HOME_CHARGE],
-            "ground_steps": marks[GROUND_STEPS],
-            "swaps": swaps,
-        }
+    def show(self, state: State) -> Bools:
+        (size, k, _), (levels, marks) = state.drones.shape, self.now
+        airborne, queue = np.empty((size, k), bool), np.zeros((size, self.n_gbs), np.int64)
+        swaps = np.zeros(size, np.int64)
+        tally(airborne, state.min_separation_m, queue, swaps, state.drones, marks, state.scenario.area)
+        vars(state).update(
+            battery=self.battery, charge=levels[CHARGE], status=marks[STATUS], queue=queue, home=marks[HOME],
+            home_charge=levels[HOME_CHARGE], ground_steps=marks[GROUND_STEPS], swaps=swaps,
+        )  # fmt: skip
+        return airborne

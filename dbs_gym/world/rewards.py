@@ -25,11 +25,12 @@ def term_values(
 ) -> tuple[Any, ...]:
     """The `TERMS`: rates in Gbit/s, energy in kJ and separation in km."""
     sum_rate = sum_rate_bps / 1e9
-    met = np.minimum(satisfaction / max(target, 1e-300), 1.0)
+    share = satisfaction / max(target, 1e-300)
+    met = (share < 1) * share + (share >= 1)  # `np.minimum` is slow on plain floats
     return utility, sum_rate, satisfaction, sum_rate * met * met * met, energy_j / 1e3, separation_m / 1e3
 
 
-def reward_inputs(state: "State") -> tuple[Any, ...]:
+def reward_inputs(state: "State") -> tuple[Any, Any, Any, Any, Any]:
     """The figures that `term_values` takes."""
     result = state.result
     return result.sum_rate, result.satisfaction, result.utility, state.energy_j, state.min_separation_m

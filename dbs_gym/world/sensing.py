@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from dbs_gym.base.checks import Bools, Floats, Ints, freeze, number
-from dbs_gym.base.compiled import kernel, scalar
+from dbs_gym.base.checks import Bools, Floats, Ints, number
+from dbs_gym.base.compiled import kernel, scalar, typed_once
 from dbs_gym.errors import InputError
 from dbs_gym.physics.batch import NOT_ASKED
 from dbs_gym.physics.layout import utility_of
-from dbs_gym.physics.result import Result
+from dbs_gym.physics.result import result_of
 from dbs_gym.physics.vector_math import f32
 from dbs_gym.physics.workspace import Singles
 from dbs_gym.world.state import State, changed
@@ -80,12 +80,14 @@ class Sensors(Omniscient):
         _locate(users, truth.users, known, self.errors, self.sensing.error_m, truth.scenario.area)
         sinr_db = np.empty(known.shape)
         _recount(totals, sinr_db, known, real.n_served, real.rate, real.sinr_db)
-        freeze(users, known, totals, sinr_db)
         # Whoever is served is heard, so the rates and the stations' figures hold nothing of the unknown.
-        figures: Any = vars(real) | {"satisfaction": totals[0], "utility": totals[1], "sinr_db": sinr_db}
-        return changed(truth, users=users, present=known, result=Result(**figures), sensing=self.sensing)
+        figures = vars(real) | {"satisfaction": totals[0], "utility": totals[1], "sinr_db": sinr_db}
+        return changed(
+            truth, users=users, present=known, result=result_of(figures.values()), sensing=self.sensing
+        )
 
 
+@typed_once("errors", "counters")
 @kernel
 def _drift(errors: Singles, counters: Any, memory: float) -> None:
     """An Ornstein–Uhlenbeck step. A generator's call for each env would cost a third of a whole step."""
@@ -110,6 +112,7 @@ def _bell(counter: Any) -> float:
     return (f32(total) - f32(2 * 65535)) * f32(math.sqrt(3) / 65536)
 
 
+@typed_once("seen")
 @kernel
 def _locate(
     seen: Floats, users: Floats, known: Bools, errors: Singles, error_m: float, area: tuple[float, float]
@@ -122,6 +125,7 @@ def _locate(
             out[2 * i], out[2 * i + 1] = x if shown[i] else UNKNOWN_M, y if shown[i] else UNKNOWN_M
 
 
+@typed_once("totals", "seen_db")
 @kernel
 def _recount(
     totals: Floats, seen_db: Floats, known: Bools, n_served: Ints, rates: Floats, sinr_db: Floats

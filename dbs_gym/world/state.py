@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Bools, Floats, positions, read_only, user_positions
+from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, user_positions
 from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
 from dbs_gym.physics.batch import drone_positions, evaluate, evaluate_checked
@@ -180,7 +180,7 @@ def _own(figure: Any) -> Any:
     if isinstance(figure, np.generic):
         return figure
     copy = np.array(figure, order="C")
-    copy.setflags(False)
+    freeze(copy)
     return copy
 
 

@@ -9,9 +9,10 @@ from gymnasium.spaces import Box
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from dbs_gym.base.checks import Bools, Floats, freeze, read_only, whole
+from dbs_gym.base.checks import Bools, Floats, Ints, read_only, whole
+from dbs_gym.base.compiled import kernel, typed_once
 from dbs_gym.errors import InputError
-from dbs_gym.physics.batch import NO_FADING, NOT_ASKED, evaluate_checked
+from dbs_gym.physics.batch import NO_FADING, empty_result, evaluate_into
 from dbs_gym.physics.site import Scenarios
 from dbs_gym.world.flight import checked_actions, fly
 from dbs_gym.world.footprint import check_footprint
@@ -26,7 +27,7 @@ from dbs_gym.world.state import BLANK, State, changed
 
 
 class World:
-    """A batch of episodes. Its States are its own: whoever hands one out copies it."""
+    """A batch of episodes. It writes into two States in turn, so whoever hands one out copies it."""
 
     def __init__(self, settings: Settings, size: int = 1, threads: int = 1) -> None:
         self.size, self.threads = whole("num_envs", size, 1), whole("threads", threads, 1)
@@ -45,6 +46,8 @@ class World:
         self.rngs: list[Generator] = []
         self._scenarios: Scenarios = (self.scenario,) * size if settings.cities else self.scenario
         self._state: State | None = None
+        self._spare: State | None = None
+        self._spent_j = np.empty((self.size, self.n_drones))
         self._all = np.ones(size, bool)
         self._open(settings.n_users)
 
@@ -67,49 +70,45 @@ class World:
         n_users = self.settings.n_users if users is None else users.shape[1]
         if len(envs) == self.size:
             self._open(n_users)
-            fleets, steps, energy_j = (
-                np.empty((self.size, self.n_drones, 3)),
-                np.zeros(self.size, int),
-                np.zeros(self.size),
-            )
+            new = self._next()
         else:
-            fleets, steps, energy_j = (
-                self.state.drones.copy(),
-                self.state.step.copy(),
-                self.state.energy_j.copy(),
-            )
-            if envs:
+            if self.state and envs:
                 self._check_count(n_users)
+            now, new = self.state, self._next()
+            new.drones[:], new.step[:], new.energy_j[:] = now.drones, now.step, now.energy_j
         self.rngs = list(rngs)
-        self._restart(envs, fleets, steps, energy_j, users, drones)
-        self._settle(fleets, steps, energy_j, redraw=envs)
+        self._restart(envs, new, users, drones)
+        self._settle(new, redraw=envs)
 
     def step(self, actions: Floats, restart: Bools | None = None) -> None:
         """Fly `checked` actions. The envs in `restart` begin a new episode instead."""
         restarting = [] if restart is None else np.flatnonzero(restart).tolist()
         if len(restarting) == self.size:
             return self.reset(self.rngs, {})
-        now = self.state
-        drones, spent_j = fly(now.flight, now.drones, actions, self._scenarios)
-        self.power.advance(now.drones, actions, drones, spent_j, self._scenarios)
-        steps, energy_j = now.step + 1, np.add.reduce(spent_j, 1)
+        now, new = self.state, self._next()
+        fly(now.flight, now.drones, actions, self._scenarios, new.drones, self._spent_j)
+        self.power.advance(now.drones, actions, new.drones, self._spent_j, self._scenarios)
+        _count(new.step, new.energy_j, now.step, self._spent_j)
         self.crowds.advance(self._all if restart is None else ~restart, self.rngs)
         self.sensors.advance()
         if restarting:
-            self._restart(restarting, drones, steps, energy_j)
-        self._settle(drones, steps, energy_j, redraw=range(self.size))
+            self._restart(restarting, new)
+        self._settle(new, redraw=range(self.size))
 
     def what_if(self, drones: Floats, actions: Floats) -> State:
         """For a World of one env: the States if its last step had been each of (M, k, 3) other flights."""
         now, drones, power = self.state, read_only(drones), self.power.rewound(len(actions))
         scenario = now.scenarios[0] if now.scenarios else now.scenario
-        moved, spent_j = fly(now.flight, drones, actions, scenario)
-        power.advance(drones, actions, moved, spent_j, scenario)
         users, present, steps, fade = (
-            read_only(np.repeat(array, len(moved), axis=0))
-            for array in (now.users, now.present, now.step, self.fade)
+            np.repeat(array, len(actions), axis=0) for array in (now.users, now.present, now.step, self.fade)
         )
-        return self._evaluated(users, present, moved, steps, spent_j.sum(axis=1), fade, scenario, power)
+        other, spent_j = self._empty(len(actions)), np.empty(drones.shape[:2])
+        vars(other).update(users=users, present=present, scenario=scenario)
+        fly(now.flight, drones, actions, scenario, other.drones, spent_j)
+        power.advance(drones, actions, other.drones, spent_j, scenario)
+        _count(other.step, other.energy_j, steps - 1, spent_j)
+        evaluate_into(other.result, users, present, other.drones, scenario, fade, 1, power.show(other))
+        return other
 
     def checked(self, actions: ArrayLike, *rows: int) -> Floats:
         """Actions for `step`, which have these axes before the last."""
@@ -130,15 +129,9 @@ class World:
         self.fade = np.ones((self.size, n_users)) if self.scenario.fading else NO_FADING
 
     def _restart(
-        self,
-        envs: list[int],
-        fleets: Floats,
-        steps: NDArray[Any],
-        energy_j: Floats,
-        users: Floats | None = None,
-        drones: Floats | None = None,
+        self, envs: list[int], new: State, users: Floats | None = None, drones: Floats | None = None
     ) -> None:
-        scenarios = self._restart_parts(envs)
+        fleets, scenarios = new.drones, self._restart_parts(envs)
         cities = (
             [scenario.city for scenario in scenarios] if self.settings.cities or self.scenario.city else None
         )
@@ -149,7 +142,7 @@ class World:
         for group in [[env] for env in envs] if self.settings.cities else [envs] * bool(envs):
             fleets[group] = start((fleets if drones is None else drones)[group], scenarios[group[0]])
         self.power.restart(envs, fleets, scenarios)
-        steps[envs] = energy_j[envs] = 0
+        new.step[envs] = new.energy_j[envs] = 0
 
     def _restart_parts(self, envs: list[int]) -> list[Any]:
         """Draw new cities and errors, each from a stream of its own. Returns each env's scenario."""
@@ -166,38 +159,39 @@ class World:
             self._scenarios = tuple(scenarios)
         return scenarios
 
-    def _settle(self, drones: Floats, steps: NDArray[Any], energy_j: Floats, redraw: Sequence[int]) -> None:
-        """Evaluate the new positions, and make them the State."""
-        users, present, fade = self.crowds.users, self.crowds.present, NO_FADING
-        if self.scenario.fading:
-            for env in redraw:
-                self.rngs[env].standard_exponential(out=self.fade[env])
-            fade = read_only(self.fade)
-        self._state = self._evaluated(
-            users, present, drones, steps, energy_j, fade, self._scenarios, self.power, self.sensors.heard
-        )
-        self._seen = self.sensors.show(self._state)
+    def _next(self) -> State:
+        """The State to write into. Making its arrays anew would be a third of a single env's step."""
+        if self._spare is None or self._spare.result.rate.shape[1] != self.crowds.n_users:
+            self._spare = self._empty(self.size)
+            if (
+                self._state
+                and self._state.users.shape[1] == self.crowds.n_users
+                and not self.scenario.channel
+            ):
+                # One result for both spares the processor's cache. Only a function can fail half way.
+                vars(self._spare)["result"] = self._state.result
+        return self._spare
 
-    def _evaluated(
-        self,
-        users: Floats,
-        present: Bools,
-        drones: Floats,
-        steps: NDArray[Any],
-        energy_j: Floats,
-        fade: Floats,
-        scenarios: Scenarios,
-        power: Tireless,
-        heard: Bools = NOT_ASKED,
-    ) -> State:
-        freeze(users, present, drones, steps, energy_j)
-        airborne, fields = power.show(drones, self.scenario.area)
-        result = evaluate_checked(users, present, drones, scenarios, fade, self.threads, airborne, heard)
-        shared, own = (self.scenario, scenarios) if isinstance(scenarios, tuple) else (scenarios, None)
+    def _empty(self, size: int) -> State:
+        result = empty_result(size, self.crowds.n_users, self.n_drones, len(self.scenario.ground_stations))
         return changed(
-            BLANK, users=users, present=present, drones=drones, result=result, step=steps, energy_j=energy_j,
-            scenario=shared, moving=self.crowds.moving, flight=self.settings.flight, scenarios=own, **fields,
+            BLANK, drones=np.empty((size, self.n_drones, 3)), result=result, step=np.empty(size, int),
+            energy_j=np.empty(size), min_separation_m=np.empty(size), scenario=self.scenario,
+            moving=self.crowds.moving, flight=self.settings.flight,
         )  # fmt: skip
+
+    def _settle(self, new: State, redraw: Sequence[int]) -> None:
+        """Evaluate the new positions, and make them the present."""
+        for env in redraw if self.scenario.fading else ():
+            self.rngs[env].standard_exponential(out=self.fade[env])
+        fields = vars(new)
+        fields["users"], fields["present"] = self.crowds.users, self.crowds.present
+        fields["scenarios"] = self._scenarios if self.settings.cities else None
+        evaluate_into(
+            new.result, new.users, new.present, new.drones, self._scenarios, self.fade, self.threads,
+            self.power.show(new), self.sensors.heard,
+        )  # fmt: skip
+        self._state, self._spare, self._seen = new, self._state, self.sensors.show(new)
 
     def _check_count(self, n_users: int) -> None:
         """After a partial reset the envs end at different steps, and each starts again with `n_users`."""
@@ -207,3 +201,13 @@ class World:
                 f"{self.settings.n_users} users of n_users, in the old episodes ({self.crowds.n_users}) "
                 f"and in the new ({n_users}); reset all envs together"
             )
+
+
+@typed_once("steps", "energy_j")
+@kernel
+def _count(steps: Ints, energy_j: Floats, steps_before: Ints, spent_j: Floats) -> None:
+    """One more step, and what each fleet spent in it."""
+    for b in range(len(steps)):
+        steps[b], energy_j[b] = steps_before[b] + 1, 0.0
+        for j in range(spent_j.shape[1]):
+            energy_j[b] += spent_j[b, j]

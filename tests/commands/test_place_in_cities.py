@@ -69,7 +69,8 @@ def test_a_plan_among_buildings_can_be_evaluated_again_under_both_walls(cli):
 def test_a_drone_without_a_link_is_shown_everywhere(cli):
     Path("weak.toml").write_text("backhaul_power_dbm = 0\nbackhaul_threshold_db = 60\nwalls = 'reflective'")
     table = cli(f"{TOWN} --drones 2 --policy bkm --scenario weak.toml --output p.geojson").stdout
-    assert [line.split()[-1] for line in table.splitlines()[-4:-1]] == ["linked", "no", "no"]
+    rows = [line for line in table.splitlines() if re.match(r"station|drone \d", line)]
+    assert [line.split()[-1] for line in rows[:3]] == ["linked", "no", "no"]
     assert "if the walls are concrete" in table
     features = json.loads(Path("p.geojson").read_text())["features"]
     assert [feature["properties"].get("linked") for feature in features] == [False] * 4 + [None]
@@ -182,9 +183,7 @@ def test_the_other_commands_take_a_map(cli):
     ).stdout
     quoted = html.unescape(re.search("dbs-gym (compare [^<]*)", Path("r.html").read_text())[1])
     assert "--buildings town.geojson" in quoted
-    first, again = (
-        json.loads(text)["policies"]["hover"] for text in (scores.stdout, cli(quoted, "--json").stdout)
-    )
+    first, again = (json.loads(text)["policies"]["hover"] for text in (scores, cli(quoted, "--json").stdout))
     assert first["utility"] == again["utility"]
     Path("far.csv").write_text("lon,lat\n10,10\n10.001,10.001\n")
     for command in ("render --output film.gif", "train --output run"):

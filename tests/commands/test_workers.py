@@ -57,7 +57,7 @@ def test_deciding_leaves_out_compiling(monkeypatch):
             return zero() * state.drones
 
     seconds = compare([compiling], n_users=20, episodes=1).values("compiling", "decision_s")
-    assert (clock.perf_counter(), seconds[0]) == (3601, 0)
+    assert (clock.perf_counter(), seconds[0]) == (3601, pytest.approx(0, abs=1e-9))
 
 
 def test_a_jobs_own_error_stays_what_it_is():

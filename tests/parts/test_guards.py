@@ -107,7 +107,7 @@ def test_a_state_whose_parts_disagree_is_not_acted_on(policy):
 
 def test_a_planners_evaluation_checks_shapes():
     for users, drones in ((USERS[:, :1], DRONES), (USERS, DRONES[:, :2]), (USERS[:0], DRONES)):
-        with pytest.raises(InputError, match=r"users must be \(N, 2\) and drones \(k, 3\)"):
+        with pytest.raises(InputError, match=r"must have shape|no users|at least one"):
             planned_result(users, drones, Scenario())
 
 

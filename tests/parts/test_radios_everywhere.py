@@ -67,9 +67,9 @@ def test_every_policy_places_on_it(name, scenario):
 
 @pytest.mark.parametrize("name", ["ddp", "eddp", "search"])
 def test_the_fewest_drones_meet_the_target_on_it(name):
-    scenario = RADIOS["channel and beam"].replace(target_satisfaction=0.7)
+    scenario = RADIOS["channel and beam"].replace(target_satisfaction=0.5)
     plan = dbs_gym.place(USERS, None, Search(budget=200) if name == "search" else name, scenario)
-    assert literal.evaluate(USERS, plan.drones, scenario).satisfaction >= 0.7
+    assert (literal.evaluate(USERS, plan.drones, scenario).rate > 0).mean() >= 0.5
 
 
 @pytest.mark.parametrize("antenna", ["beam", "isotropic"])

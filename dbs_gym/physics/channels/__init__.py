@@ -6,6 +6,7 @@ fills `row` with drone j's powers, given its ground distances to the users in `s
 `fetch(channel, scratch, n_links)` may speed up the links that follow, and changes none.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from dbs_gym.base.checks import Floats
@@ -27,7 +28,7 @@ def _nothing_to_fetch(channel: Any, scratch: Any, n_links: int) -> None:
     pass
 
 
-_PROPAGATE = {
+_PROPAGATE: dict[type, Callable[..., None]] = {
     FittedLoss: fitted.propagate,
     MeanLoss: mean.propagate,
     Skyline: skyline.propagate,

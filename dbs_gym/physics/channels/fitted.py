@@ -29,7 +29,7 @@ Coefficients = tuple[Any, ...]
 
 class FittedLoss(NamedTuple):
     free_at_1_m: float
-    numerator: Coefficients  # float32, highest power first
+    numerator: Coefficients  # highest power first
     denominator: Coefficients
 
 
@@ -75,7 +75,7 @@ def _fit(environment: Environment) -> tuple[Coefficients, Coefficients] | None:
 
     x = np.append(np.tan(np.linspace(0, np.pi / 2, 4000, endpoint=False)), np.geomspace(1e3, _FLATTEST, 50))
     with np.errstate(all="ignore"):
-        fit = tuple((numerator * _SCALE).astype(f32)), tuple((denominator * _SCALE).astype(f32))
+        fit = tuple((numerator * _SCALE).tolist()), tuple((denominator * _SCALE).tolist())
         above, under = (_in_halves(x.astype(f32), part) for part in fit)
         normal = min(abs(above).min(), np.min(under)) > np.finfo(f32).tiny  # no pole, and no slow denormal
         return fit if normal and abs(above / under / exact(x) - 1).max() < TOLERANCE else None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dbs_gym.base.checks import Floats
 from dbs_gym.base.compiled import routine, scalar
 from dbs_gym.physics.channels.roofs import Roofs, roof_m, square_side
-from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, smaller
+from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, smaller, u32
 from dbs_gym.physics.workspace import RAYS, Scratch, Singles, Users
 
 USER_HEIGHT_M = 1.5
@@ -103,7 +103,7 @@ def _stride(rays: Singles, fetched: NDArray[np.int32], count: int, roofs: Roofs)
         fetched[i] = roofs.cells[np.uint32(fetched[i])]
     highest = f32(roofs.tallest_m - USER_HEIGHT_M)
     for i in range(count):
-        at, east, north, cell = rays[_AT + i], rays[_EAST + i], rays[_NORTH + i], np.uint32(fetched[i])
+        at, east, north, cell = rays[_AT + i], rays[_EAST + i], rays[_NORTH + i], u32(fetched[i])
         roof = roof_m(cell) - f32(USER_HEIGHT_M)
         slope = larger(rays[_SLOPE + i], np.copysign(larger(roof, ZERO) / at, rays[_END + i] - at))
         side = square_side(cell, east, north)

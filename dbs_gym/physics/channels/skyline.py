@@ -11,7 +11,7 @@ from dbs_gym.cities.sight import in_sight
 from dbs_gym.physics.channels.rays import USER_HEIGHT_M, aim, trace_skylines
 from dbs_gym.physics.channels.roofs import Roofs, roofs_of
 from dbs_gym.physics.formulas import LOG2_PER_DB, drone_snr, free_space_loss_db
-from dbs_gym.physics.vector_math import ONE, ZERO, angle_above_45_deg, exp2, f32, larger, smaller
+from dbs_gym.physics.vector_math import ONE, ZERO, angle_above_45_deg, exp2, f32, i64, larger, smaller
 from dbs_gym.physics.workspace import Scratch, Singles, Users
 from dbs_gym.scenario import WALLS, Scenario
 
@@ -39,7 +39,7 @@ def skyline(scenario: Scenario) -> Skyline:
 
 @routine
 def propagate(channel: Skyline, row: Singles, scratch: Scratch, users: Users, drones: Floats, j: int) -> None:
-    aim(scratch, users, np.int64(0), len(row), drones, j)
+    aim(scratch, users, i64(0), len(row), drones, j)
     shade(channel, row, scratch, users)
     rise, distance = f32(drones[j, 2] - USER_HEIGHT_M), scratch.distance
     for i in range(len(row)):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from dbs_gym.base.checks import Floats, Ints, read_only, user_positions, whole
+from dbs_gym.base.checks import Floats, Ints, floats, read_only, user_positions, whole
 from dbs_gym.base.compiled import kernel
 from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
@@ -49,7 +49,7 @@ class Evaluator:
         """Put one drone at (x, y, altitude), and return the utility."""
         if whole("drone", drone) >= len(self._drones):
             raise InputError(f"there is no drone {drone} among {len(self._drones)}")
-        moved = drone_positions([position])
+        moved = drone_positions(floats("position", position)[None])
         before = drone, self._drones[drone].copy(), self._work.links.power[drone].copy()
         if self._scenario.channel is not None:
             self._site.channel.power[drone] = tabled(self._users, moved, self._scenario).power[0]

@@ -12,7 +12,7 @@ from dbs_gym.physics.layout import fair_sum_rate, fairness_of
 from dbs_gym.physics.propagation import backhaul
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.site import Site
-from dbs_gym.physics.vector_math import ZERO, f32
+from dbs_gym.physics.vector_math import ZERO, f32, i64
 from dbs_gym.physics.workspace import NOBODY, Workspace
 
 _RATE, _SERVED, _FAIRNESS = range(3)
@@ -55,7 +55,7 @@ def open_ledger(work: Workspace, site: Site, drones: Floats) -> Ledger:
         )
     for i in range(n):
         ledger.found[i], ledger.marks[i] = i, 0
-    readmit(ledger, work, site.radio, n, k, size, k, np.int64(0))
+    readmit(ledger, work, site.radio, n, k, size, k, i64(0))
     book(ledger, work, n, size)
     return ledger
 
@@ -78,7 +78,7 @@ def readmit(
         for i in range(n):
             queue[count] = tickets[i]
             count += np.uint64(heard.station[i] == named)
-        loads.n_queued[m], candidates = count, queue[: np.int64(count)]
+        loads.n_queued[m], candidates = count, queue[: i64(count)]
         served, share_hz, rate_bps, cut = admit_at(
             candidates, loads.spare_queue, ledger.tried_capacity_bps[m], radio
         )

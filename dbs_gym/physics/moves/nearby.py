@@ -17,9 +17,9 @@ from dbs_gym.physics.association import choose_stations, hear_drones
 from dbs_gym.physics.layout import load_everyone
 from dbs_gym.physics.moves.ledger import Ledger, book, open_ledger, readmit, totals_with
 from dbs_gym.physics.moves.patches import Patches, find_users
-from dbs_gym.physics.propagation import backhaul_bps, fill_powers, nearest_mast
+from dbs_gym.physics.propagation import backhaul_bps, fill_powers, in_two, nearest_mast
 from dbs_gym.physics.site import Site
-from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger
+from dbs_gym.physics.vector_math import ONE, ZERO, f32, i64, larger
 from dbs_gym.physics.workspace import NOBODY, Singles, Workspace, narrowed
 
 _HOPELESS = 8.0
@@ -89,9 +89,9 @@ def begin_moves(crowd: NearbyCrowd, drones: Floats) -> NearbyMoves:
 def try_move(moves: NearbyMoves, drones: Floats, j: int) -> tuple[float, float, float]:
     crowd, ledger, trial = moves.crowd, moves.ledger, moves.trial
     trial[_MARK] += 1
-    n_circles, circles, n = _touch(moves, drones, j), moves.circles, np.int64(0)
+    n_circles, circles, n = _touch(moves, drones, j), moves.circles, i64(0)
     together = _gap(circles[0], circles[1, 0], circles[1, 1]) < circles[0, 2]
-    for c in range(np.int64(together), n_circles):
+    for c in range(i64(together), n_circles):
         also = circles[0 if together and c == 1 else c]
         n = find_users(
             ledger.found, n, ledger.marks, trial[_MARK], crowd.patches, crowd.users, circles[c], also
@@ -174,11 +174,9 @@ def _associate_found(moves: NearbyMoves, j: int, n: int, n_near: int, near_groun
     from_drones = levels[_TRIED_FROM_DRONES]
     for m in range(n):
         i = np.uint64(ledger.found[m])
-        users.x[m], users.y[m], users.gbs[m] = (
-            moves.crowd.users[i, 0],
-            moves.crowd.users[i, 1],
-            levels[_GBS, i],
-        )
+        users.x[m], users.x_rest[m] = in_two(moves.crowd.users[i, 0])
+        users.y[m], users.y_rest[m] = in_two(moves.crowd.users[i, 1])
+        users.gbs[m] = levels[_GBS, i]
         users.gbs_power[m], users.other_gbs_power[m] = levels[_GBS_POWER, i], levels[_OTHER_GBS_POWER, i]
         from_drones[m] = levels[_FROM_DRONES, i]
     old, last = moves.discs[j], len(moves.near) - 1

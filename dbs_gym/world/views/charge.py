@@ -1,15 +1,17 @@
 """What a battery adds to `"local"` and to `"grid"`. See `docs/batteries.md`."""
 
+from typing import Any
+
 import numpy as np
 
 from dbs_gym.base.checks import Floats, Ints
-from dbs_gym.base.compiled import kernel
+from dbs_gym.base.compiled import kernel, typed_once
 from dbs_gym.physics.workspace import Singles
 from dbs_gym.world.battery import FLYING, RETURNING, SWAPPING, WAITING, swap_steps
 from dbs_gym.world.ledger import steps_to_free_pad
 from dbs_gym.world.state import State
 from dbs_gym.world.views.grid import SIDE, Image
-from dbs_gym.world.views.local import BOUND, NEIGHBOURS, nearest_left, squared_gaps
+from dbs_gym.world.views.local import BOUND, NEIGHBOURS, nearest_drones
 
 OWN, PER_NEIGHBOUR = 10, 3
 WIDTH = OWN + NEIGHBOURS * PER_NEIGHBOUR
@@ -30,12 +32,12 @@ def charge_image(state: State) -> Image:
     view = np.zeros((len(state.drones), 1, SIDE, SIDE), np.uint8)
     cells = np.clip(state.drones[..., :2] / state.scenario.area * SIDE, 0, SIDE - 1).astype(np.intp)
     shades = np.where(state.status == FLYING, 64 + 191 * state.charge, 64 - 16 * state.status)
-    np.maximum.at(
-        view, (np.arange(len(view))[:, None], 0, cells[..., 1], cells[..., 0]), shades.astype(np.uint8)
-    )
+    where: Any = np.arange(len(view))[:, None], 0, cells[..., 1], cells[..., 0]
+    np.maximum.at(view, where, shades.astype(np.uint8))
     return view
 
 
+@typed_once("view")
 @kernel
 def _fill(
     view: Singles,
@@ -50,7 +52,6 @@ def _fill(
     on_pad: int,
 ) -> None:
     k = drones.shape[1]
-    gaps2 = np.empty(k)
     for b in range(len(view)):
         charge, status, home = charges[b], statuses[b], homes[b]
         for j in range(k):
@@ -66,7 +67,7 @@ def _fill(
             row[6], row[7] = min(queue / pads, BOUND), min(inbound / pads, BOUND)
             row[8] = min(steps_to_free_pad(ground_steps[b], home, home[j], pads) / on_pad, BOUND)
             row[9] = emptier / k
-            squared_gaps(gaps2, drones[b], j)
+            nearest = nearest_drones(drones[b], j)
             for rank in range(min(NEIGHBOURS, k - 1)):
-                m, at = nearest_left(gaps2)[0], OWN + rank * PER_NEIGHBOUR
+                m, at = nearest[rank], OWN + rank * PER_NEIGHBOUR
                 row[at], row[at + 1], row[at + 2] = charge[m], status[m] == RETURNING, status[m] >= WAITING

@@ -1,5 +1,7 @@
 """The `"local"` observation: a row for each drone, centred on it. See `docs/environments.md`."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,7 @@ from dbs_gym.base.compiled import kernel, routine, scalar, typed_once
 from dbs_gym.base.threads import over_batch
 from dbs_gym.physics.layout import count_present
 from dbs_gym.physics.site import fixed_site
-from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, smaller
+from dbs_gym.physics.vector_math import ZERO, f32, i32, larger, smaller, to_bits
 from dbs_gym.physics.workspace import NOBODY, Singles, aligned_rows, padded
 from dbs_gym.scenario import Pair
 from dbs_gym.world.state import State
@@ -24,6 +26,7 @@ _PER_KIND = RINGS * SECTORS
 _TALLY = 4 * _PER_KIND  # the absent are a fourth kind, which is not shown
 _TOGETHER = 16
 """Drones whose users are counted in one pass."""
+_FAR, _INDEX = 1e99, 2**16 - 1
 _LENGTH_M = 200.0
 _EFFICIENCY = 10.0
 """A typical spectral efficiency, to bring rates near 1."""
@@ -41,7 +44,7 @@ def local_view(state: State, threads: int = 1) -> NDArray[np.float32]:
     return view
 
 
-@typed_once()
+@typed_once("view")
 @kernel
 def _fill(
     first: int,
@@ -60,10 +63,11 @@ def _fill(
     area: Pair,
 ) -> None:
     k, n = drones.shape[1], padded(users.shape[1])
-    bins, crowd = aligned_rows(min(k, _TOGETHER), n, np.int32), aligned_rows(4, n, np.float32)
-    counts, gaps = np.empty(len(bins) * _TALLY, np.int32), np.empty(k)
+    whole, crowd = aligned_rows(2 + min(k, _TOGETHER), n, np.int32), aligned_rows(2, n, np.float32)
+    kinds, bins = whole[:2], whole[2:]
+    counts = np.empty(len(bins) * _TALLY, np.int32)
     for b in range(first, last):
-        _unpack(crowd, users[b], present[b], serving[b])
+        _unpack(crowd, kinds, users[b], present[b], serving[b])
         fair_load = max(count_present(present[b]), 1) / k
         units = (1 / _LENGTH_M, 1 / (_EFFICIENCY * bandwidth_hz), 1 / fair_load)
         fleet = (drones[b], rate[b], load[b])
@@ -71,31 +75,33 @@ def _fill(
         for s in range(rate.shape[1]):
             sum_rate, served = sum_rate + rate[b, s], served + load[b, s]
         for j in range(0, k, _TOGETHER):
-            _histograms(view[b, j : j + _TOGETHER], counts, bins, crowd, drones[b], j, slope, fair_load)
+            _histograms(
+                view[b, j : j + _TOGETHER], counts, bins, crowd, kinds, drones[b], j, slope, fair_load
+            )
         for j in range(k):
             row = view[b, j]
             row[FLEET_AT], row[FLEET_AT + 1] = sum_rate / k * units[1], served / k * units[2]
             _describe(row, OWN_AT, fleet, j, units)
             row[OWN_AT + 3] = linked[b, j]
             _bearings(row, OWN_AT + 4, drones[b], j, gbs, area)
-            _neighbours(row, gaps, fleet, j, units, slope)
+            _neighbours(row, fleet, j, units, slope)
             for column in range(BINS, WIDTH):
                 row[column] = smaller(larger(row[column], f32(-BOUND)), f32(BOUND))
 
 
 @routine
-def _unpack(crowd: Singles, users: Floats, present: Bools, serving: Ints) -> None:
-    """Rows of x, y, station, and the first bin of the user's kind for a drone that does not serve them."""
-    flat, (x, y, station, kind) = users.reshape(-1), (crowd[0], crowd[1], crowd[2], crowd[3])
+def _unpack(crowd: Singles, kinds: Ints, users: Floats, present: Bools, serving: Ints) -> None:
+    """Rows of x and y; of the station, and the user's first bin for a drone that does not serve them."""
+    flat, (x, y, station, kind) = users.reshape(-1), (crowd[0], crowd[1], kinds[0], kinds[1])
     for i in range(len(present)):
-        x[i], y[i] = flat[np.uint64(2 * i)], flat[np.uint64(2 * i + 1)]
+        x[i], y[i] = f32(flat[np.uint64(2 * i)]) + ZERO, f32(flat[np.uint64(2 * i + 1)]) + ZERO  # never −0
     for i in range(len(present)):
-        server, absent = f32(serving[i]), ONE - f32(present[i])
-        station[i] = server + absent * (f32(NOBODY) - server)
-        shown = f32(UNSERVED * _PER_KIND) if server == f32(NOBODY) else f32(OTHERS * _PER_KIND)
-        kind[i] = larger(shown, absent * f32(BINS))
+        absent = i32(present[i] - 1)
+        station[i] = serving[i] | absent
+        shown = i32(OTHERS * _PER_KIND + i32(i32(serving[i] >> 31) & (UNSERVED - OTHERS) * _PER_KIND))
+        kind[i] = max(shown, i32(absent & BINS))
     for i in range(len(present), len(x)):
-        x[i], y[i], station[i], kind[i] = ZERO, ZERO, f32(NOBODY), f32(BINS)
+        x[i], y[i], station[i], kind[i] = ZERO, ZERO, NOBODY, BINS
 
 
 @routine
@@ -104,6 +110,7 @@ def _histograms(
     counts: Ints,
     bins: Ints,
     crowd: Singles,
+    kinds: Ints,
     drones: Floats,
     first: int,
     slope: float,
@@ -111,7 +118,7 @@ def _histograms(
 ) -> None:
     """For a few drones. Finding the bins vectorises, so it is kept apart from the counting, which cannot."""
     for m in range(len(rows)):
-        _bin_users(bins[m], crowd, drones, first + m, slope, m * _TALLY)
+        _bin_users(bins[m], crowd, kinds, drones, first + m, slope, m * _TALLY)
     for n in range(len(counts)):
         counts[n] = 0
     # Taking turns among distant parts, two users in one bin seldom have to wait for each other.
@@ -130,25 +137,26 @@ def _histograms(
 
 
 @routine
-def _bin_users(bins: Ints, crowd: Singles, drones: Floats, j: int, slope: float, offset: int) -> None:
-    """It counts in float32, since Numba would widen integers to 64 bits and halve the lanes."""
-    x, y, station, kind = crowd[0], crowd[1], crowd[2], crowd[3]
+def _bin_users(
+    bins: Ints, crowd: Singles, kinds: Ints, drones: Floats, j: int, slope: float, offset: int
+) -> None:
+    """Every step is cut to 32 bits, since Numba would widen integers to 64 and halve the lanes."""
+    x, y, station, kind = crowd[0], crowd[1], kinds[0], kinds[1]
     centre_x, centre_y, radius = f32(drones[j, 0]), f32(drones[j, 1]), drones[j, 2] * slope + 0.002
     edges2 = f32(0.7 * radius) ** 2, f32(radius) ** 2, f32(radius + 20) ** 2, f32(radius + 80) ** 2
     for i in range(len(x)):
-        dx, dy, place = x[i] - centre_x, y[i] - centre_y, kind[i]
-        place = ZERO if station[i] == f32(j) else place  # MINE comes first
+        dx, dy, ring = x[i] - centre_x, y[i] - centre_y, i32(0)
         for edge2 in edges2:
-            place += f32(SECTORS) if dx * dx + dy * dy > edge2 else ZERO
-        bins[i] = np.int32(place + octant(dx, dy) + f32(offset))
+            ring = i32(ring + (dx * dx + dy * dy > edge2))
+        place = i32(kind[i] & i32(0 - (station[i] != i32(j))))  # MINE comes first
+        bins[i] = i32(i32(place + i32(offset)) + i32(i32(ring * SECTORS) + octant(dx, dy)))
 
 
 @scalar
-def octant(dx: float, dy: float) -> float:
+def octant(dx: float, dy: float) -> Any:
     """0 to 7, anticlockwise from east. Each mirror image reverses the count."""
-    octant = ONE if dy * dy > dx * dx else ZERO
-    octant = f32(3) - octant if dx < ZERO else octant
-    return f32(7) - octant if dy < ZERO else octant
+    west, south = i32(to_bits(dx) >> 31), i32(to_bits(dy) >> 31)
+    return i32(i32(dy * dy > dx * dx) ^ i32(west & 3) ^ i32(south & 7))
 
 
 @scalar
@@ -174,41 +182,42 @@ def _bearings(row: Singles, at: int, drones: Floats, j: int, gbs: Floats, area: 
 
 @routine
 def _neighbours(
-    row: Singles,
-    distance2: Floats,
-    fleet: tuple[Floats, Floats, Ints],
-    j: int,
-    units: tuple[float, ...],
-    slope: float,
+    row: Singles, fleet: tuple[Floats, Floats, Ints], j: int, units: tuple[float, ...], slope: float
 ) -> None:
     """The nearest drones, nearest first; zeros where the fleet has too few."""
-    drones = fleet[0]
-    for column in range(NEIGHBOURS_AT, WIDTH):
-        row[column] = 0
-    squared_gaps(distance2, drones, j)
+    drones, nearest = fleet[0], nearest_drones(fleet[0], j)
     for rank in range(min(NEIGHBOURS, len(drones) - 1)):
-        nearest, least2 = nearest_left(distance2)
-        at, distance = NEIGHBOURS_AT + rank * PER_NEIGHBOUR, np.sqrt(least2)
-        per_m = 1 / max(distance, 1e-9)
-        for axis in range(2):
-            row[at + axis] = (drones[nearest, axis] - drones[j, axis]) * per_m
-        row[at + 2] = (distance - slope * (drones[nearest, 2] + drones[j, 2])) * units[0]
-        _describe(row, at + 3, fleet, nearest, units)
+        m, at = nearest[rank], NEIGHBOURS_AT + rank * PER_NEIGHBOUR
+        dx, dy = drones[m, 0] - drones[j, 0], drones[m, 1] - drones[j, 1]
+        distance = np.sqrt(dx * dx + dy * dy)
+        per_m = 1 / larger(distance, 1e-9)
+        row[at], row[at + 1] = dx * per_m, dy * per_m
+        row[at + 2] = (distance - slope * (drones[m, 2] + drones[j, 2])) * units[0]
+        _describe(row, at + 3, fleet, m, units)
+    for column in range(NEIGHBOURS_AT + (len(drones) - 1) * PER_NEIGHBOUR, WIDTH):
+        row[column] = 0
 
 
 @scalar
-def squared_gaps(distance2: Floats, drones: Floats, j: int) -> None:
-    """From drone j to each of the others, over the ground."""
+def nearest_drones(drones: Floats, j: int) -> tuple[Any, ...]:
+    """The four drones nearest to drone j over the ground, in order, as far as there are any.
+
+    Each is ranked by one float: its squared gap, with its index in the lowest bits.
+    """
+    a = b = c = d = _FAR
     for m in range(len(drones)):
-        distance2[m] = (drones[m, 0] - drones[j, 0]) ** 2 + (drones[m, 1] - drones[j, 1]) ** 2
-    distance2[j] = np.inf
+        gap2 = (
+            (drones[m, 0] - drones[j, 0]) ** 2
+            + (drones[m, 1] - drones[j, 1]) ** 2
+            + (_FAR if m == j else 1e-99)
+        )
+        key = np.int64(np.float64(gap2).view(np.int64) & ~_INDEX | m).view(np.float64)
+        a, key = smaller(a, key), larger(a, key)
+        b, key = smaller(b, key), larger(b, key)
+        c, d = smaller(c, key), smaller(d, larger(c, key))
+    return _index(a), _index(b), _index(c), _index(d)
 
 
 @scalar
-def nearest_left(distance2: Floats) -> tuple[int, float]:
-    """Take the nearest drone out of `squared_gaps`. Returns it, and its gap."""
-    nearest, least2 = 0, np.inf
-    for m in range(len(distance2)):
-        nearest, least2 = m if distance2[m] < least2 else nearest, smaller(distance2[m], least2)
-    distance2[nearest] = np.inf
-    return nearest, least2
+def _index(key: float) -> Any:
+    return np.uint64(np.float64(key).view(np.int64) & _INDEX)

@@ -43,7 +43,7 @@ def roof_columns(state: State, threads: int) -> Singles:
     return view
 
 
-@typed_once()
+@typed_once("view")
 @kernel
 def _fill(
     view: Singles, b: int, site: Site, space: Airspace, users: Floats, present: Bools, drones: Floats
