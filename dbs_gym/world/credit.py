@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dbs_gym.base.checks import Floats, freeze, read_only
-from dbs_gym.physics.batch import evaluate_checked
+from dbs_gym.base.checks import Floats, read_only
+from dbs_gym.physics.batch import evaluate_into
 from dbs_gym.world.flight import fly
 from dbs_gym.world.rewards import reward_of
 from dbs_gym.world.state import State, changed, scenarios_of
@@ -33,11 +33,10 @@ def _had_they_flown(world: World, before: Floats, actions: Floats) -> State:
         for array in (before, now.users, now.present, now.step, world.fade)
     )
     own = now.scenarios and tuple(scenario for scenario in now.scenarios for _ in range(each))
-    then = changed(now, users=users, present=present, step=steps, scenarios=own)
-    power = world.power.rewound(each)
-    drones, spent_j = fly(now.flight, before, actions, scenarios_of(then))
-    power.advance(before, actions, drones, spent_j, scenarios_of(then))
-    freeze(drones)
-    airborne, fields = power.show(drones, now.scenario.area)
-    result = evaluate_checked(users, present, drones, scenarios_of(then), fade, world.threads, airborne)
-    return changed(then, drones=drones, result=result, energy_j=spent_j.sum(axis=1), **fields)
+    then = changed(world.empty_state(len(actions)), users=users, present=present, step=steps, scenarios=own)
+    power, sites, spent_j = world.power.rewound(each), scenarios_of(then), np.empty(before.shape[:2])
+    fly(now.flight, before, actions, sites, then.drones, spent_j)
+    power.advance(before, actions, then.drones, spent_j, sites)
+    then.energy_j[:] = spent_j.sum(axis=1)
+    evaluate_into(then.result, users, present, then.drones, sites, fade, world.threads, power.show(then))
+    return then

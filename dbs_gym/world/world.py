@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from dbs_gym.base.checks import Bools, Floats, Ints, read_only, whole
+from dbs_gym.base.checks import Bools, Floats, Ints, whole
 from dbs_gym.base.compiled import kernel, typed_once
 from dbs_gym.errors import InputError
 from dbs_gym.physics.batch import NO_FADING, empty_result, evaluate_into
@@ -95,21 +95,6 @@ class World:
             self._restart(restarting, new)
         self._settle(new, redraw=range(self.size))
 
-    def what_if(self, drones: Floats, actions: Floats) -> State:
-        """For a World of one env: the States if its last step had been each of (M, k, 3) other flights."""
-        now, drones, power = self.state, read_only(drones), self.power.rewound(len(actions))
-        scenario = now.scenarios[0] if now.scenarios else now.scenario
-        users, present, steps, fade = (
-            np.repeat(array, len(actions), axis=0) for array in (now.users, now.present, now.step, self.fade)
-        )
-        other, spent_j = self._empty(len(actions)), np.empty(drones.shape[:2])
-        vars(other).update(users=users, present=present, scenario=scenario)
-        fly(now.flight, drones, actions, scenario, other.drones, spent_j)
-        power.advance(drones, actions, other.drones, spent_j, scenario)
-        _count(other.step, other.energy_j, steps - 1, spent_j)
-        evaluate_into(other.result, users, present, other.drones, scenario, fade, 1, power.show(other))
-        return other
-
     def checked(self, actions: ArrayLike, *rows: int) -> Floats:
         """Actions for `step`, which have these axes before the last."""
         return checked_actions(actions, rows, self.power.widths)
@@ -162,7 +147,7 @@ class World:
     def _next(self) -> State:
         """The State to write into. Making its arrays anew would be a third of a single env's step."""
         if self._spare is None or self._spare.result.rate.shape[1] != self.crowds.n_users:
-            self._spare = self._empty(self.size)
+            self._spare = self.empty_state(self.size)
             if (
                 self._state
                 and self._state.users.shape[1] == self.crowds.n_users
@@ -172,7 +157,8 @@ class World:
                 vars(self._spare)["result"] = self._state.result
         return self._spare
 
-    def _empty(self, size: int) -> State:
+    def empty_state(self, size: int) -> State:
+        """Room for a batch of this world's fleets and results."""
         result = empty_result(size, self.crowds.n_users, self.n_drones, len(self.scenario.ground_stations))
         return changed(
             BLANK, drones=np.empty((size, self.n_drones, 3)), result=result, step=np.empty(size, int),
