@@ -101,7 +101,7 @@ class DBSVectorEnv(KeepsPlainSpec, VectorEnv[Any, Any, Any]):
         world, mode = self._world, self.metadata["autoreset_mode"]
         restart = self._timed_out() & (mode is AutoresetMode.NEXT_STEP)
         velocities = self._actions.velocities(actions, self.num_envs, world.n_drones)
-        self._flown = world.state.drones, velocities
+        self._flown = world.state.drones.copy(), velocities
         world.step(velocities, restart)
         info, truncated = batch_info(self._world.state), self._timed_out()
         rewards = np.where(
