@@ -119,7 +119,7 @@ def new_workspace(n_users: int, n_drones: int, n_gbs: int) -> Workspace:
             single[3],
         ),
         Links(single[17:], flags[:n_drones], flags[n_drones:], counts[0][:n_drones], figures[2][:stations]),
-        Scratch(single[4], single[10:13], np.empty(10 * RAYS, np.float32), np.empty(RAYS, np.int32)),
+        Scratch(single[4], single[10:13], np.empty(13 * RAYS, np.float32), np.empty(RAYS, np.int32)),
         Reception(single[6], single[7], single[8], single[9], single[5], index[1]),
         Loads(
             queues, np.empty(n, np.int64), counts[1][: stations + 1], counts[2], figures[3], counts[4],

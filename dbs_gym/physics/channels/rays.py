@@ -11,18 +11,19 @@ from numpy.typing import NDArray
 
 from dbs_gym.base.checks import Floats
 from dbs_gym.base.compiled import routine, scalar
-from dbs_gym.physics.channels.roofs import Roofs, roof_m, square_side
-from dbs_gym.physics.vector_math import ONE, ZERO, f32, larger, smaller, u32
+from dbs_gym.physics.channels.roofs import Roofs, code_shift, roof_m, square_side
+from dbs_gym.physics.vector_math import ONE, ZERO, f32, from_bits, larger, smaller, to_bits, u32
 from dbs_gym.physics.workspace import RAYS, Scratch, Singles, Users
 
 USER_HEIGHT_M = 1.5
 
-_STEPS_TOGETHER = 4
+_STEPS_TOGETHER = 5
 _FARTHEST_M = f32(2**23)
 """Past this, float32 could not count the metres. Absent users are there, and need no ray."""
 
 # The rows of the rays in flight. With offsets that are constants, the compiler sees that they never overlap.
 _X, _Y, _EAST, _NORTH, _AT, _END, _SLOPE, _USER, _COLUMN, _ROW = (row * RAYS for row in range(10))
+_PER_EAST, _PER_NORTH, _SHIFT = (row * RAYS for row in range(10, 13))
 
 
 @routine
@@ -41,9 +42,10 @@ def trace_skylines(slopes: Singles, roofs: Roofs, users: Users, scratch: Scratch
         count = min(RAYS, len(slopes) - first)
         _launch(rays, count, first, roofs, users, scratch)
         while count > 0:
+            _prepare(rays, -(-count // 8) * 8)
             for _ in range(_STEPS_TOGETHER):
                 _stride(rays, fetched, -(-count // 8) * 8, roofs)
-            count = _land(rays, fetched, count, slopes)
+            count = _land(rays, fetched, count, slopes, roofs)
     for i in range(len(slopes)):
         slopes[i] *= f32(slopes[i] > _elevation(distance[i], aims[2, i]))
 
@@ -76,7 +78,7 @@ def _launch(rays: Singles, count: int, first: int, roofs: Roofs, users: Users, s
         rays[_AT + i] = np.ceil(larger(larger(enter_x, enter_y), ONE))
         end = smaller(smaller(leave_x, leave_y), smaller(reach[i], highest / slope))
         rays[_END + i] = end if reach[i] < _FARTHEST_M else ZERO
-        rays[_SLOPE + i], rays[_USER + i] = slope, f32(np.int32(first + i))
+        rays[_SLOPE + i], rays[_USER + i] = slope, from_bits(first + i)
 
 
 @scalar
@@ -92,25 +94,33 @@ def _within(start: float, heading: float, length: float) -> tuple[float, float]:
 
 
 @routine
+def _prepare(rays: Singles, count: int) -> None:
+    """What follows from a ray's direction. Working it out again is faster than moving it with the ray."""
+    for i in range(count):
+        east, north = rays[_EAST + i], rays[_NORTH + i]
+        rays[_PER_EAST + i], rays[_PER_NORTH + i] = ONE / east, ONE / north
+        rays[_SHIFT + i] = from_bits(code_shift(east, north))
+
+
+@routine
 def _stride(rays: Singles, fetched: NDArray[np.int32], count: int, roofs: Roofs) -> None:
     """Sample a cell, and skip its square. Only the middle loop cannot use vector instructions."""
     last_column, last_row = f32(roofs.columns - 1), f32(roofs.rows - 1)
     for i in range(count):
-        rays[_COLUMN + i] = column = _cell(rays[_X + i] + rays[_EAST + i] * rays[_AT + i], last_column)
-        rays[_ROW + i] = row = _cell(rays[_Y + i] + rays[_NORTH + i] * rays[_AT + i], last_row)
+        column = _cell(rays[_X + i] + rays[_EAST + i] * rays[_AT + i], last_column)
+        row = _cell(rays[_Y + i] + rays[_NORTH + i] * rays[_AT + i], last_row)
+        rays[_COLUMN + i], rays[_ROW + i] = column - rays[_X + i], row - rays[_Y + i]
         fetched[i] = np.int32(row) * np.int32(roofs.columns) + np.int32(column)
     for i in range(count):
         fetched[i] = roofs.cells[np.uint32(fetched[i])]
-    highest = f32(roofs.tallest_m - USER_HEIGHT_M)
     for i in range(count):
-        at, east, north, cell = rays[_AT + i], rays[_EAST + i], rays[_NORTH + i], u32(fetched[i])
-        roof = roof_m(cell) - f32(USER_HEIGHT_M)
-        slope = larger(rays[_SLOPE + i], np.copysign(larger(roof, ZERO) / at, rays[_END + i] - at))
-        side = square_side(cell, east, north)
-        leave_x = _far_side(rays[_COLUMN + i], side, rays[_X + i], east)
-        leave_y = _far_side(rays[_ROW + i], side, rays[_Y + i], north)
+        at, cell = rays[_AT + i], u32(fetched[i])
+        rise = np.copysign(larger(roof_m(cell) - f32(USER_HEIGHT_M), ZERO), rays[_END + i] - at)
+        rays[_SLOPE + i] = larger(rays[_SLOPE + i], rise / at)
+        side = square_side(cell, to_bits(rays[_SHIFT + i]))
+        leave_x = _far_side(rays[_COLUMN + i], side, rays[_PER_EAST + i])
+        leave_y = _far_side(rays[_ROW + i], side, rays[_PER_NORTH + i])
         rays[_AT + i] = larger(np.ceil(smaller(leave_x, leave_y)), at + ONE)
-        rays[_SLOPE + i], rays[_END + i] = slope, smaller(rays[_END + i], highest / slope)
 
 
 @scalar
@@ -119,17 +129,20 @@ def _cell(at: float, last: float) -> float:
 
 
 @scalar
-def _far_side(cell: float, side: float, start: float, heading: float) -> float:
-    return (cell + f32(0.5) + np.copysign(side - f32(0.5), heading) - start) / heading
+def _far_side(to_cell: float, side: float, metres_a_cell: float) -> float:
+    return (to_cell + (side if metres_a_cell > ZERO else ONE - side)) * metres_a_cell
 
 
 @routine
-def _land(rays: Singles, flying: NDArray[np.int32], count: int, slopes: Singles) -> int:
+def _land(rays: Singles, flying: NDArray[np.int32], count: int, slopes: Singles, roofs: Roofs) -> int:
     """Note every ray's slope, and close ranks. Listing all and counting some spares a branch."""
-    kept = np.uint64(0)
+    highest, kept = f32(roofs.tallest_m - USER_HEIGHT_M), np.uint64(0)
+    for i in range(-(-count // 8) * 8):
+        flying[i] = (rays[_AT + i] < rays[_END + i]) & (rays[_AT + i] * rays[_SLOPE + i] < highest)
     for i in range(count):
-        slopes[np.uint32(np.int32(rays[_USER + i]))], flying[kept] = rays[_SLOPE + i], i
-        kept += np.uint64(rays[_AT + i] < rays[_END + i])
+        goes_on, flying[kept] = flying[i], i
+        slopes[np.uint32(to_bits(rays[_USER + i]))] = rays[_SLOPE + i]
+        kept += np.uint64(goes_on)
     for place in range(np.int64(kept)):
         ray = np.uint32(flying[place])
         for row in range(_X, _COLUMN, RAYS):

@@ -4,7 +4,7 @@ For each of the four diagonal directions, a cell knows a square that starts at i
 The height is in the upper 16 bits, and the squares are four codes of 4 bits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,12 @@ from dbs_gym.base.checks import read_only
 from dbs_gym.base.compiled import kernel, routine, scalar
 from dbs_gym.cities.city import City, kept_with_city
 from dbs_gym.cities.sight import tallest_roof_m
-from dbs_gym.physics.vector_math import ZERO, f32
+from dbs_gym.physics.vector_math import ZERO, f32, from_bits, i32, u32
 
 Halves = NDArray[np.uint16]
 
 _PER_M = 32
+_BITS_OF_ONE = 127 << 23
 
 
 class Roofs(NamedTuple):
@@ -29,12 +30,12 @@ class Roofs(NamedTuple):
 
 
 @scalar
-def _side(code: float) -> float:
-    """1, 2, 3, 5, 6, 9, … 67 cells. None is over twice the one before."""
-    return code + np.floor(code * code * code * f32(1 / 64))
+def _side(code: int) -> float:
+    """1, 1, 2, 3, 4, 6, 8, … cells: the code is the top of a float. None is over twice the one before."""
+    return np.floor(from_bits(i32(i32(code << 22) + _BITS_OF_ONE)))
 
 
-_SIDES = np.array([int(_side(code)) for code in range(1, 16)])
+_SIDES = np.array([int(_side(code)) for code in range(1, 13)])
 
 
 @scalar
@@ -44,10 +45,15 @@ def roof_m(cell: int) -> float:
 
 
 @scalar
-def square_side(cell: int, east: float, north: float) -> float:
+def code_shift(east: float, north: float) -> Any:
+    """Where in a cell the code for a ray's direction is."""
+    return i32(4 * (east < ZERO) + 8 * (north < ZERO))
+
+
+@scalar
+def square_side(cell: int, shift: int) -> float:
     """The side of a cell's square in a ray's direction."""
-    codes = np.uint32(cell >> 8) if north < ZERO else cell
-    return _side(f32(np.int32((np.uint32(codes >> 4) if east < ZERO else codes) & 15)))
+    return _side(i32(u32(u32(cell) >> u32(shift & 15)) & 15))
 
 
 @kept_with_city

@@ -21,7 +21,7 @@ WIDTH = OWN_AT + 2
 
 SAMPLED = 32
 """Users for each drone's shadows."""
-_NEAR_M, _FAR_M, _SAMPLE_M = 30, 90, 6
+_NEAR_M, _FAR_M, _SAMPLE_M = 30, 90, 10
 _HEIGHT_M = 50.0
 _BEYOND_RADIUS_M = 40.0
 _CLIMBS_M = (0.0, 10.0, 20.0, 40.0, 80.0)
@@ -37,7 +37,8 @@ def roof_columns(state: State, threads: int) -> Singles:
     def fill(first: int, last: int) -> None:
         for b in range(first, last):
             scenario = state.scenarios[b] if state.scenarios else state.scenario
-            _fill(view, b, fixed_site(scenario), space_of(scenario), state.users, state.present, state.drones)
+            site, space = fixed_site(scenario), space_of(scenario)
+            _fill(view, b, site, space, state.users, state.present, state.drones, state.result.linked)
 
     over_batch(fill, len(view), threads)
     return view
@@ -46,7 +47,14 @@ def roof_columns(state: State, threads: int) -> Singles:
 @typed_once("view")
 @kernel
 def _fill(
-    view: Singles, b: int, site: Site, space: Airspace, users: Floats, present: Bools, drones: Floats
+    view: Singles,
+    b: int,
+    site: Site,
+    space: Airspace,
+    users: Floats,
+    present: Bools,
+    drones: Floats,
+    linked: Bools,
 ) -> None:
     fleet, rows, slope = drones[b], view[b], site.radio.radius_per_altitude
     work, probe, counts = new_workspace(RAYS, 1, 0), np.empty((1, 3)), np.empty(SECTORS, np.float32)
@@ -56,11 +64,14 @@ def _fill(
             row[NEAR_AT + s] = _in_units(_top_floor_m(space, x, y, s, 0, _NEAR_M) - z)
             row[FAR_AT + s] = _in_units(_top_floor_m(space, x, y, s, _NEAR_M, _FAR_M) - z)
         row[OWN_AT] = _in_units(z - floor_at(space, x, y))
-        row[OWN_AT + 1] = _in_units(_climb_into_sight_m(probe, site, x, y, z))
+        row[OWN_AT + 1] = 0.0 if linked[b, j] else _in_units(_climb_into_sight_m(probe, site, x, y, z))
+    crowd = np.empty((3, users.shape[1]), np.float32)
+    for i in range(users.shape[1]):
+        crowd[0, i], crowd[1, i] = users[b, i, 0] if present[b, i] else NOWHERE_M, users[b, i, 1]
     for first in range(0, len(fleet), RAYS // SAMPLED):  # the rays of many drones fly together
         together = min(RAYS // SAMPLED, len(fleet) - first)
         for m in range(together):
-            _pick_near(work, m * SAMPLED, users[b], present[b], fleet, first + m, slope)
+            _pick_near(work, m * SAMPLED, crowd, fleet, first + m, slope)
         shade(site.channel, work.links.power[0][: together * SAMPLED], work.scratch, work.users)
         for m in range(together):
             _shadows(rows[first + m], counts, work, m * SAMPLED)
@@ -82,19 +93,21 @@ def _top_floor_m(space: Airspace, x: float, y: float, sector: int, from_m: int, 
 
 
 @routine
-def _pick_near(
-    work: Workspace, first: int, users: Floats, present: Bools, drones: Floats, j: int, slope: float
-) -> None:
+def _pick_near(work: Workspace, first: int, crowd: Singles, drones: Floats, j: int, slope: float) -> None:
     """Aim rays at a drone from the first few users near it, who stand for all."""
-    near, last, count = work.users, first + SAMPLED, first
-    x, y, radius = drones[j, 0], drones[j, 1], drones[j, 2] * slope + _BEYOND_RADIUS_M
-    for i in range(len(users)):
-        near.x[np.uint64(count)], near.y[np.uint64(count)] = users[i, 0], users[i, 1]
-        count += present[i] & ((users[i, 0] - x) ** 2 + (users[i, 1] - y) ** 2 <= radius * radius)
-        if count == last:
+    near, last, (xs, ys, inside) = work.users, first + SAMPLED, (crowd[0], crowd[1], crowd[2].view(np.int32))
+    x, y, radius = f32(drones[j, 0]), f32(drones[j, 1]), f32(drones[j, 2] * slope + _BEYOND_RADIUS_M)
+    for i in range(len(xs)):
+        inside[i] = (xs[i] - x) * (xs[i] - x) + (ys[i] - y) * (ys[i] - y) <= radius * radius
+    picked, count = work.scratch.fetched, 0
+    for i in range(len(xs)):
+        picked[np.uint64(count)] = i
+        count += inside[i]
+        if count == SAMPLED:
             break
-    for i in range(count, last):
-        near.x[i] = near.y[i] = NOWHERE_M
+    for n in range(SAMPLED):
+        near.x[first + n] = xs[picked[n]] if n < count else NOWHERE_M
+        near.y[first + n] = ys[picked[n]] if n < count else NOWHERE_M
     aim(work.scratch, near, first, last, drones, j)
     for i in range(first, last):
         work.scratch.distance[i] = np.sqrt(work.scratch.aims[0, i] ** 2 + work.scratch.aims[1, i] ** 2)
