@@ -55,7 +55,7 @@ class Pupils:
             self.size = self.size or n_envs * settings.n_drones
             if self.size == n_envs * settings.n_drones:
                 break
-        self.envs = vector_env(settings, n_envs)
+        self.envs = vector_env(settings.replace(battery=None), n_envs)  # credit takes all to be in the air
         self.envs.reset(seed=FIRST_TRAINING_SEED + int(self._rng.integers(2**60)))
         return features(self.envs.seen), [{} for _ in range(self.size)]
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from agents.model_files import load_tensors, save_tensors
 from agents.network import Weights
+from agents.training.cities import for_lesson
 from agents.training.lessons import Lesson
 from agents.training.recipe import SHARES
-from dbs_gym import InputError, Scenario
+from dbs_gym import InputError, Settings
 from dbs_gym.toolkit.jobs import check_version
 
 FORMAT_VERSION = 1
@@ -52,8 +53,8 @@ def save_checkpoint(folder: Path, run: Checkpoint) -> None:
     save_tensors(folder / CHECKPOINT, tensors)
 
 
-def load_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
-    """The checkpoint in a folder, if there is one. Its lessons take all but their site from `scenario`."""
+def load_checkpoint(folder: Path, settings: Settings) -> Checkpoint | None:
+    """The checkpoint in a folder, if there is one. Its lessons take all but their site from `settings`."""
     path = folder / CHECKPOINT
     if not path.exists():
         return None
@@ -63,6 +64,7 @@ def load_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
         check_version(path, plain["version"], FORMAT_VERSION)
         run = Checkpoint(**{name: plain[name] for name in _PLAIN})
         for index, (area, gbs) in enumerate(plain["sites"]):
+            scenario = for_lesson(settings, index).scenario
             site = scenario if scenario.city else scenario.replace(area=area, gbs=gbs)
             run.lessons.append(Lesson(tensors[f"users/{index}"], tensors[f"plan/{index}"], site))
     except (KeyError, TypeError, json.JSONDecodeError):

@@ -36,7 +36,7 @@ def where_to_start(
 ) -> Checkpoint | None:
     """A new run, or the folder's own with the new budget; None if the folder holds only a finished model."""
     wanted = json.loads(json.dumps({"task": settings.summary(), "recipe": dataclasses.asdict(recipe)}))
-    run = load_checkpoint(folder, settings.scenario) if resume else None
+    run = load_checkpoint(folder, settings) if resume else None
     if not (run or (resume and (folder / CARD).exists())):
         return Checkpoint(wanted)
     earlier = run.settings if run else load_model(folder)[1]

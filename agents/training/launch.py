@@ -14,7 +14,7 @@ from agents.model_files import CARD, WEIGHTS, Card, load_model, save_model
 from agents.network import Weights
 from agents.training.checkpoint import Checkpoint
 from agents.training.folders import claim_run, discard, where_to_start
-from agents.training.recipe import Recipe, check_trainable
+from agents.training.recipe import Recipe, blind_spots, check_trainable
 from dbs_gym import DBSWarning, InputError, Settings
 from dbs_gym.toolkit.jobs import needs_extra, run_jobs
 from dbs_gym.toolkit.planning import number, whole
@@ -78,6 +78,8 @@ def train(
             DBSWarning,
             2,
         )
+    for text in blind_spots(settings) if jobs else ():
+        warnings.warn(text, DBSWarning, 2)
 
     def keep(name: str, model: tuple[Weights, Card]) -> None:
         save_model(Path(name), *model)

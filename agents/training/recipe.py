@@ -65,15 +65,24 @@ class Recipe:
         return settings.replace(**changes, task=task if settings.task in _PLAIN_TASKS else settings.task)
 
 
+def blind_spots(settings: Settings) -> list[str]:
+    """What the agent does not learn of a task."""
+    spots = {
+        "the agent does not see its batteries, and learns no rota: only the autopilot sends drones home": (
+            settings.battery
+        ),
+        "the agent learns to serve the users whom it hears, and not to look for others": (
+            settings.sensing and settings.sensing.heard_only
+        ),
+    }
+    return [text for text, applies in spots.items() if applies]
+
+
 def check_trainable(settings: Settings, varied: bool) -> None:
     """Refuse now what would fail in the middle of a run."""
-    if settings.cities:
-        raise InputError(
-            "a lesson cannot yet keep a generated city; train in one city, with Scenario(city=...)"
-        )
     if not varied:
         return
-    if settings.scenario.city:
+    if settings.scenario.city or settings.cities:
         raise InputError("varied training changes the area, which a city fixes; choose one of the two")
     if settings.scenario.max_drones < max(FLEET_SIZES):
         raise InputError(

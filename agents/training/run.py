@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
@@ -16,6 +17,7 @@ from agents.network import Network
 from agents.policy import act, trained_ranges
 from agents.training.adapter import FIRST_TRAINING_SEED, drone_slots, vector_env
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, save_checkpoint
+from agents.training.cities import for_lesson
 from agents.training.folders import LOGS, discard
 from agents.training.imitation import imitate
 from agents.training.lessons import new_lesson
@@ -32,6 +34,8 @@ CURVE_POINTS = 12
 TUNING_SEED = 1_000_000
 TUNING_PAIRS = 250_000
 """Users × drones in the tuning episodes: 50 of the default task."""
+TUNING_STEPS = 256
+"""Longer episodes are fewer in proportion."""
 
 _GLOBAL_GENERATORS = threading.Lock()
 
@@ -56,7 +60,8 @@ def run_training(
 
     def lessons(progress: Callable[[], float]) -> Rounds:
         while True:
-            run.lessons.append(new_lesson(draw_task(rng), recipe.evaluations_per_drone, rng))
+            task = for_lesson(draw_task(rng), len(run.lessons))
+            run.lessons.append(new_lesson(task, recipe.evaluations_per_drone, rng))
             yield 1, {}
 
     def imitation(progress: Callable[[], float]) -> Rounds:
@@ -130,7 +135,8 @@ def _follow(
 
 def _tuning_score(network: Network, settings: Settings) -> float:
     """The reward at the last step, or its mean on a moving crowd, on seeds that are never trained on."""
-    size = int(np.clip(TUNING_PAIRS // (settings.n_users * settings.n_drones), 1, 50))
+    size = np.clip(TUNING_PAIRS // (settings.n_users * settings.n_drones), 1, 50)
+    size = max(int(size * min(TUNING_STEPS / gym.spec(settings.env_id).max_episode_steps, 1)), 1)
     envs = vector_env(settings, size)
     envs.reset(seed=TUNING_SEED)
     rewards = [envs.step(act(network, envs.seen))[1].mean() for _ in range(envs.max_episode_steps)]

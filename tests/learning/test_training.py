@@ -11,10 +11,22 @@ import pytest
 import agents
 from agents.training import launch
 from agents.training.adapter import drone_slots
+from agents.training.checkpoint import load_checkpoint
 from agents.training.lessons import new_lesson
 from agents.training.recipe import Recipe
 from agents.training.reward_credit import reward_credit
-from dbs_gym import DBSWarning, Settings, State, compare, crowds, load_policy
+from dbs_gym import (
+    Battery,
+    DBSWarning,
+    InputError,
+    Scenario,
+    Sensing,
+    Settings,
+    State,
+    compare,
+    crowds,
+    load_policy,
+)
 
 SMALL = {"n_users": 20, "n_drones": 2}
 
@@ -101,3 +113,25 @@ def test_the_command_trains_for_its_reward_and_start(cli):
     assert (card["task"]["reward"], card["task"]["start"]) == ({"utility": 1, "energy": -5}, "gbs")
     assert card["counts"]["ppo"] > 0 > max(score for _, score in card["curve"])
     assert "differs in start, reward" in cli(line + " --resume", code=2).stderr
+
+
+def test_training_in_generated_cities_resumes_in_the_same_ones(tmp_path):
+    task = Settings("city", scenario=Scenario(area=(150, 150), gbs=(70, 70)), action="discrete", **SMALL)
+    agents.train(tmp_path, steps=4000, settings=task)
+    lessons = load_checkpoint(tmp_path, task).lessons
+    assert len({lesson.scenario.city for lesson in lessons}) == len(lessons) == 3
+    for users, _, scenario in lessons:
+        columns, rows = (users // scenario.city.cell_m).astype(int).T
+        assert scenario.city.heights.any() and not scenario.city.heights[rows, columns].any()
+    with pytest.raises(InputError, match="which a city fixes"):
+        agents.train(tmp_path / "varied", varied=True, settings=task)
+
+
+@pytest.mark.parametrize(
+    ("part", "warning"),
+    [({"battery": Battery()}, "learns no rota"), ({"sensing": Sensing()}, "look for others")],
+)
+def test_training_says_what_it_leaves_unlearnt(part, warning, tmp_path):
+    with pytest.warns(DBSWarning, match=warning):
+        weights(tmp_path, **part)
+    assert compare({"mine": tmp_path}, episodes=1, **SMALL, **part).values("mine", "utility") > 0
