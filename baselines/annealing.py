@@ -13,6 +13,7 @@ from dbs_gym.physics import coverage_radius_m
 from dbs_gym.toolkit.kernels import (
     allocating,
     begin_moves,
+    compile_ahead,
     crowd_for_moves,
     end_move,
     goal_of,
@@ -71,7 +72,7 @@ def anneal(
         space_of(scenario),
         float(coverage_radius_m(1.0, scenario)),
     )
-    compiled = not callable(objective) and scenario.channel is None
+    compiled = compiles(objective, scenario)
     crowd, run = crowd_for_moves(users, scenario, compiled=compiled), _compiled_round if compiled else _round
 
     def exact_score(layout: Floats) -> float:
@@ -98,6 +99,19 @@ def anneal(
         if least_satisfaction and exact_score(drones) == -np.inf:
             drones = best.copy()
     return best.copy()
+
+
+def compiles(objective: Reward, scenario: Scenario) -> bool:
+    """No function of a user's can enter a kernel."""
+    return not callable(objective) and scenario.channel is None
+
+
+def compile_rounds(objective: Reward, scenario: Scenario) -> None:
+    """Have another core compile what `anneal` will need, which is half of all that a first plan compiles."""
+    if compiles(objective, scenario):
+        users, walk = np.zeros((1, 2)), Walk(space_of(scenario), 0.0, 0.0, 0.0, 0.0, 0, 0.0, 0.0, 0.0)
+        crowd, goal = crowd_for_moves(users, scenario), goal_of(objective, users, scenario)
+        compile_ahead(_compiled_round, walk, crowd, goal, np.zeros((1, 3)), np.random.default_rng(0))
 
 
 @kernel

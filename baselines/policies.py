@@ -1,20 +1,25 @@
 """The baselines as policies. A planner plans, matches drones to targets, and flies there."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from baselines.annealing import Reward
+from baselines.annealing import Reward, compile_rounds
 from baselines.arrays import NO_DRONES, Floats
 from baselines.bkm import bkm
 from baselines.bounds import fewest
 from baselines.ddp import ddp
 from baselines.demand import PAPERS, Demand, flown, new_demand, with_spares
 from baselines.eddp import eddp, eddp_fewest
-from baselines.search import default_budget, search, search_fewest
+from baselines.genetic import genetic
+from baselines.lloyd import lloyd
+from baselines.search import WARM_SHARE, default_budget, search, search_fewest
+from baselines.swarm import pso
+from baselines.trials import Trials
 from dbs_gym import Scenario, Settings, State
-from dbs_gym.toolkit.planning import Planner, whole
+from dbs_gym.toolkit.planning import Planner, bisect_fleet, whole
 
 
 class Hover:
@@ -88,8 +93,18 @@ class EDDP(Baseline):
     _fewest = staticmethod(eddp_fewest)
 
 
-class Search(Baseline):
-    """Simulated annealing of any of the env's rewards, within a budget of evaluations."""
+class KMeans(Baseline):
+    """Plain k-means, with discs of the size that serves best."""
+
+    BEST_PERIOD = 1
+    _layout = staticmethod(lloyd)
+
+    def _fewest(self, demand: Demand) -> Floats:
+        return bisect_fleet(partial(self._plan_from, None, demand), demand.users, demand.real)
+
+
+class Optimiser(Baseline):
+    """Improves any of the env's rewards, within a budget of evaluations."""
 
     BEST_PERIOD = 1
 
@@ -112,8 +127,44 @@ class Search(Baseline):
         default = default_budget(*sizes, scenario or PAPERS, self._objective)
         return default if self._budget is None else self._budget
 
+
+class Search(Optimiser):
+    """Simulated annealing of any of the env's rewards, within a budget of evaluations."""
+
+    def compile_ahead(self, scenario: Scenario) -> None:
+        """See `Policy`."""
+        compile_rounds(self._objective, scenario)
+
     def _plan_from(self, previous: Floats | None, demand: Demand, n_drones: int) -> Floats:
         return search(demand, n_drones, previous, self._objective, self._budget)
 
     def _fewest(self, demand: Demand) -> Floats:
         return search_fewest(demand, self._objective, self._budget)
+
+
+class Population(Optimiser):
+    """Has as many evaluations as `Search`, for a first plan and for each later one."""
+
+    @staticmethod
+    def _evolve(trials: Trials, k: int, previous: Floats | None, budget: int) -> Floats:
+        raise NotImplementedError
+
+    def _plan_from(self, previous: Floats | None, demand: Demand, n_drones: int) -> Floats:
+        budget = self.budget_for(len(demand.users), n_drones, demand.real)
+        share = 1 if previous is None else WARM_SHARE
+        return self._evolve(Trials(demand, self._objective), n_drones, previous, int(budget * share))
+
+    def _fewest(self, demand: Demand) -> Floats:
+        return bisect_fleet(partial(self._plan_from, None, demand), demand.users, demand.real)
+
+
+class PSO(Population):
+    """Particle swarm optimisation, with a swarm for each drone."""
+
+    _evolve = staticmethod(pso)
+
+
+class Genetic(Population):
+    """A genetic algorithm on layouts."""
+
+    _evolve = staticmethod(genetic)

@@ -11,7 +11,12 @@ PERIODS = (1, 2, 4, 8, 16, 32, 64, 256)
 
 @click.command()
 @click.option("--episodes", default=32, show_default=True)
-@click.option("--planner", "planners", multiple=True, default=("BKM", "DDP", "EDDP", "Search"))
+@click.option(
+    "--planner",
+    "planners",
+    multiple=True,
+    default=("BKM", "DDP", "EDDP", "KMeans", "Search", "PSO", "Genetic"),
+)
 def main(episodes: int, planners: tuple[str, ...]) -> None:
     print(
         "| mean utility at period | "

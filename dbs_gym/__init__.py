@@ -11,6 +11,8 @@ from dbs_gym.planning.placement import place
 from dbs_gym.planning.plan import Plan
 from dbs_gym.planning.policy import Policy, load_policy
 from dbs_gym.scenario import Scenario
+from dbs_gym.suite.leaderboard import Leaderboard
+from dbs_gym.suite.run import benchmark
 from dbs_gym.viewer.media import save_picture
 from dbs_gym.world.battery import Battery
 from dbs_gym.world.flight import Flight
@@ -28,6 +30,7 @@ __all__ = [
     "Flight",
     "InfeasibleError",
     "InputError",
+    "Leaderboard",
     "Plan",
     "Policy",
     "Scenario",
@@ -35,6 +38,7 @@ __all__ = [
     "Settings",
     "State",
     "as_policy",
+    "benchmark",
     "compare",
     "crowds",
     "load_policy",

@@ -1,13 +1,22 @@
-"""Train stock PPO on the joint action, and compare it with eDDP. Needs `.[train]`.
+"""Stock PPO, with a slot for each drone so that all share one policy. Needs `.[train]`.
 
-This is far too short to learn much. `dbs-gym train` is the quick way to a strong agent.
+The argument is the number of drone-steps to train for.
 """
 
-import gymnasium as gym
-from stable_baselines3 import PPO
+import sys
 
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+import agents
 import dbs_gym
 
-env = gym.make("DBSPlacement-v0", n_drones=3)
-PPO("MlpPolicy", env, n_steps=512, seed=0).learn(2048).save("stock.zip")
-print(dbs_gym.compare(["stock.zip", "eddp"], n_drones=3, episodes=5).table())
+steps = int(sys.argv[1]) if sys.argv[1:] else 6_000_000
+slots = VecNormalize(agents.vec_env("DBSPlacement-v0", 64, per_drone=True), gamma=0.6)
+model = PPO(
+    "MlpPolicy", slots, learning_rate=lambda left: 1e-3 * left, n_steps=16, batch_size=2048, n_epochs=3,
+    gamma=0.6, policy_kwargs={"log_std_init": -1.0, "net_arch": [128, 128]}, seed=1000,
+)  # fmt: skip
+model.learn(steps).save("stock.zip")
+slots.save("stock.vecnormalize.pkl")
+print(dbs_gym.compare(["stock.zip", "eddp"], episodes=10).table())

@@ -18,7 +18,10 @@ EXAMPLES = {
     "own_reward_and_crowd": "ppo: three quarters",
     "multi_agent": "shared.zip",
     "city": "if the walls are reflective",
+    "stock_dqn": "dqn.zip",
+    "minari_dataset": "64 steps of search in DBSPlacement-v0",
 }
+FOR_A_MOMENT = {"stock_sb3": "1000", "stock_dqn": "1000", "minari_dataset": "1"}
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +37,9 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("path", sorted(CHECKOUT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_examples(path, capsys):
+def test_examples(path, capsys, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "datasets")
+    monkeypatch.setattr("sys.argv", [path.name, *FOR_A_MOMENT.get(path.stem, "").split()])
     runpy.run_path(str(path), run_name="__main__")
     assert EXAMPLES[path.stem] in capsys.readouterr().out
 

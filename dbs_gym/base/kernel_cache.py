@@ -17,7 +17,21 @@ _LIBRARIES = {"numpy", "numba", *sys.stdlib_module_names}
 class KernelCache(FunctionCache):
     """Numba's own stamp covers only the kernel's file, and so misses callees and imported constants."""
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self.awaited: dict[Any, Any] = {}
+        """The processes that are compiling signatures for this cache."""
+
+    def holds(self, sig: Any, compiled: Any) -> bool:
+        """Whether the index lists a signature for the present code."""
+        self._cache_file._source_stamp = fingerprint(self._py_func)
+        with suppress(Exception):
+            return self._index_key(sig, compiled.targetctx.codegen()) in self._cache_file._load_index()
+        return False
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if helper := self.awaited.pop(sig, None):
+            helper.wait()
         self._cache_file._source_stamp = fingerprint(self._py_func)
         try:
             return super().load_overload(sig, target_context)

@@ -9,6 +9,7 @@ import click
 from tqdm import tqdm
 
 from dbs_gym.base.plugins import load_plugin, plugins
+from dbs_gym.cli.benchmark import benchmark
 from dbs_gym.cli.compare import compare
 from dbs_gym.cli.place import place
 from dbs_gym.cli.render import render
@@ -74,7 +75,9 @@ def _fail(reason: object, code: int) -> NoReturn:
 
 
 @click.group(
-    cls=_App, commands=[place, compare, render], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_App,
+    commands=[place, compare, benchmark, render],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="dbs-gym")
 def main() -> None:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from dbs_gym.world.rewards import TERMS, reward_inputs, reward_terms, term_values
 from dbs_gym.world.state import State
 
@@ -17,7 +15,8 @@ def batch_info(state: State) -> Info:
 
 def single_info(state: State) -> Info:
     """The same for a batch of one, in plain floats, which are much faster than arrays of one."""
-    rate, share, utility, energy_j, gap_m = map(np.ndarray.item, reward_inputs(state))
+    result, energy_j, gap_m = state.result, state.energy_j.item(), state.min_separation_m.item()
+    rate, share, utility = result.sum_rate.item(), result.satisfaction.item(), result.utility.item()
     terms = term_values(rate, share, utility, energy_j, gap_m, state.scenario.target_satisfaction)
     return _info(dict(zip(TERMS, terms)), rate, share, utility, energy_j, gap_m)  # noqa: B905
 

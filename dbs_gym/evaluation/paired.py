@@ -17,7 +17,7 @@ from dbs_gym.evaluation.identity import identity
 from dbs_gym.evaluation.jobs import Journal
 from dbs_gym.evaluation.scoring import score_episode
 from dbs_gym.evaluation.task import digest
-from dbs_gym.planning.policy import BUILT_IN, PolicyLike, load_policy, model_path, policy_name
+from dbs_gym.planning.policy import BUILT_IN, PolicyLike, announce, load_policy, model_path, policy_name
 from dbs_gym.world.settings import Settings
 
 REFERENCE = "eddp"
@@ -76,6 +76,8 @@ class Contest:
         replaces: Collection[Path] = (),
     ) -> Comparison:
         """Fly the episodes. `replaces` is as for a `Journal`."""
+        for policy in () if executor or self._settings.cities else self._loaded.values():
+            announce(self._settings.scenario, policy)
         jobs = {
             f"{name} {seed}": partial(score_episode, policy, seed, self._settings)
             for seed in self._seeds

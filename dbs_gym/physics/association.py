@@ -7,7 +7,7 @@ import numpy as np
 from dbs_gym.base.compiled import routine, scalar
 from dbs_gym.physics.radio import Radio
 from dbs_gym.physics.vector_math import ONE, ZERO, f32, i64, larger, log2_1p, smaller
-from dbs_gym.physics.workspace import NOBODY, Links, Reception, Users
+from dbs_gym.physics.workspace import NOBODY, Links, Reception, Singles, Users
 
 
 @routine
@@ -15,14 +15,31 @@ def associate(heard: Reception, users: Users, links: Links, radio: Radio) -> Non
     """Make each user a candidate of the station with the highest SINR, if that reaches the threshold."""
     hear_drones(heard, links)
     choose_stations(heard, users, len(links.linked), radio)
+    find_efficiencies(heard)
+
+
+@routine
+def hear_nothing(heard: Reception) -> None:
+    """Before any drone is added."""
+    for i in range(len(heard.station)):
+        heard.strongest[i] = heard.overlapping[i] = heard.beyond[i] = ZERO
+        heard.station[i] = NOBODY
+
+
+@routine
+def hear_drone(heard: Reception, first: int, power: Singles, j: int) -> None:
+    """Add one drone's powers at a run of users."""
+    station, strongest = heard.station[first:], heard.strongest[first:]
+    overlapping, beyond = heard.overlapping[first:], heard.beyond[first:]
+    for i in range(len(power)):
+        sums = station[i], strongest[i], overlapping[i], beyond[i]
+        station[i], strongest[i], overlapping[i], beyond[i] = _hear(sums, power[i], j)
 
 
 @routine
 def hear_drones(heard: Reception, links: Links) -> None:
     """Sum the linked drones' powers at each user, and find the strongest that covers them."""
-    for i in range(len(heard.station)):
-        heard.strongest[i] = heard.overlapping[i] = heard.beyond[i] = ZERO
-        heard.station[i] = NOBODY
+    hear_nothing(heard)
     waiting = i64(NOBODY)
     for j in range(len(links.linked)):
         if links.linked[j] and waiting == NOBODY:
@@ -72,5 +89,10 @@ def choose_stations(heard: Reception, users: Users, n_drones: int, radio: Radio)
         station = np.int32(n_drones + gbs) if on_ground else drone
         heard.sinr[i] = sinr
         heard.station[i] = station if sinr >= f32(radio.sinr_threshold) else np.int32(NOBODY)
-    for i in range(len(users.x)):
+
+
+@routine
+def find_efficiencies(heard: Reception) -> None:
+    """Shannon's, in bit/s/Hz."""
+    for i in range(len(heard.sinr)):
         heard.efficiency[i] = log2_1p(heard.sinr[i])

@@ -10,12 +10,15 @@ from dbs_gym.base.checks import Bools, Floats, freeze, positions, read_only, use
 from dbs_gym.base.compiled import kernel, routine, typed_once
 from dbs_gym.base.limits import check_size
 from dbs_gym.errors import InputError
+from dbs_gym.physics.admission import admit
+from dbs_gym.physics.association import choose_stations, find_efficiencies, hear_drones
 from dbs_gym.physics.channels import fetch
 from dbs_gym.physics.formulas import LOG2_PER_DB
-from dbs_gym.physics.layout import count_present, serve_linked
+from dbs_gym.physics.layout import count_present, totals
 from dbs_gym.physics.propagation import air_to_ground, backhaul, load_users
 from dbs_gym.physics.result import Result, map_result, result_of
 from dbs_gym.physics.site import Scenarios, Site, masts, over_sites
+from dbs_gym.physics.strips import UNSORTED, Strips, associate_sorted
 from dbs_gym.physics.vector_math import ZERO, f32, log2
 from dbs_gym.physics.workspace import NOBODY, Workspace, new_workspace
 from dbs_gym.scenario import Scenario, check_fleet_size, checked_scenario
@@ -50,8 +53,9 @@ def evaluate(
     mask = np.ones(n_users, bool) if present is None else np.asarray(present)
     if mask.dtype != bool or mask.shape[-1:] != (n_users,):
         raise InputError(f"present must be booleans of shape (..., {n_users}), not {mask.dtype} {mask.shape}")
+    batches = {crowd.shape[:-2], fleet.shape[:-2], mask.shape[:-1]} - {()}
     try:
-        shape = np.broadcast_shapes(crowd.shape[:-2], fleet.shape[:-2], mask.shape[:-1])
+        shape = batches.pop() if len(batches) == 1 else np.broadcast_shapes(*batches)
     except ValueError:
         raise InputError(
             f"the batch axes of users {crowd.shape}, drones {fleet.shape} and present {mask.shape} differ"
@@ -60,7 +64,8 @@ def evaluate(
     check_size(n_users, n_drones, size, len(scenario.ground_stations))
 
     def stacked(array: Any, *row: int) -> Any:
-        return np.broadcast_to(array, (*shape, *row)).reshape(size, *row)
+        whole = array if array.shape == (*shape, *row) else np.broadcast_to(array, (*shape, *row))
+        return whole.reshape(size, *row)
 
     fade = np.random.default_rng(rng).exponential(size=(size, n_users)) if scenario.fading else NO_FADING
     result = evaluate_checked(
@@ -70,6 +75,8 @@ def evaluate(
         scenario,
         read_only(fade),
     )
+    if len(shape) == 1:
+        return result
     return map_result(lambda figure: figure.reshape(shape + figure.shape[1:])[()], result)
 
 
@@ -108,12 +115,17 @@ def evaluate_into(
     threads: int = 1,
     airborne: Bools = ALL_AIRBORNE,
     heard: Bools = NOT_ASKED,
+    strips: Strips = UNSORTED,
 ) -> None:
-    """`airborne` is (B, k). `heard`, (B, N), is filled with whether any station hears each user."""
+    """`airborne` is (B, k). `heard`, (B, N), is filled with whether any station hears each user.
+
+    `strips` are the same users, sorted. They cannot go with `heard`.
+    """
     figures = tuple(vars(result).values())
     over_sites(
-        _evaluate, scenarios, users, drones, threads, users, present, drones, fade, airborne, heard, figures
-    )
+        _evaluate, scenarios, users, drones, threads, users, present, drones, fade, airborne, heard, strips,
+        figures,
+    )  # fmt: skip
 
 
 def empty_result(size: int, n_users: int, n_drones: int, n_gbs: int) -> Result:
@@ -140,6 +152,7 @@ def _evaluate(
     fade: Floats,
     airborne: Bools,
     heard: Bools,
+    strips: Strips,
     figures: tuple[Any, ...],
 ) -> None:
     work = new_workspace(users.shape[1], drones.shape[1], len(site.gbs))
@@ -148,21 +161,33 @@ def _evaluate(
         here = present[b % len(present)]
         for j in range(len(fleet)):
             fleet[j, 0], fleet[j, 1], fleet[j, 2] = drones[b, j, 0], drones[b, j, 1], drones[b, j, 2]
-        load_users(work.users, users[b % len(users)], here, site.gbs, site.radio)
-        for i in range(fade.shape[1]):
-            work.users.fade[i] = fade[b, i]
         for j in range(airborne.shape[1]):
             work.links.airborne[j] = airborne[b, j]
         backhaul(work.links, site, fleet)
-        fetch(site.channel, work.scratch, len(here) * len(fleet))
-        for j in range(len(fleet)):
-            if work.links.linked[j]:  # the others are silent
-                air_to_ground(work, site, fleet, j)
-        figures[0][b], figures[1][b], figures[2][b] = serve_linked(work, site, count_present(here))
+        if len(strips.rows):
+            associate_sorted(work, site, strips, b, fleet)
+        else:
+            load_users(work.users, users[b % len(users)], here, site.gbs, site.radio)
+            for i in range(fade.shape[1]):
+                work.users.fade[i] = fade[b, i]
+            _associate_all(work, site, fleet)
+        find_efficiencies(work.reception)
+        admit(work.loads, work.reception, work.links, site.radio)
+        figures[0][b], figures[1][b], figures[2][b] = totals(work.loads, count_present(here))
         _record(work, figures, b)
         for i in range(heard.shape[1]):
             by_drone = work.reception.strongest[i] > site.antenna.weakest_heard
             heard[b, i] = (work.users.present[i] > ZERO) & (by_drone | (work.users.gbs[i] != NOBODY))
+
+
+@routine
+def _associate_all(work: Workspace, site: Site, drones: Floats) -> None:
+    fetch(site.channel, work.scratch, len(work.users.x) * len(drones))
+    for j in range(len(drones)):
+        if work.links.linked[j]:  # the others are silent
+            air_to_ground(work, site, drones, j)
+    hear_drones(work.reception, work.links)
+    choose_stations(work.reception, work.users, len(drones), site.radio)
 
 
 @routine

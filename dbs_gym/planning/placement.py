@@ -14,7 +14,7 @@ from dbs_gym.errors import DBSWarning
 from dbs_gym.planning.episode import last_state, twin
 from dbs_gym.planning.fleet_size import NO_DRONES, bisect_fleet, checked_plan
 from dbs_gym.planning.plan import Plan
-from dbs_gym.planning.policy import Policy, PolicyLike, blaming, load_policy, policy_name
+from dbs_gym.planning.policy import Policy, PolicyLike, announce, blaming, load_policy, policy_name
 from dbs_gym.planning.reach import warn_of_unreachable_users
 from dbs_gym.scenario import Scenario, check_fleet_size, check_inside
 from dbs_gym.world.settings import Settings
@@ -47,6 +47,7 @@ def place(
         len(crowd.users), fitted.max_drones if count is None else count, 1, len(fitted.ground_stations)
     )
     planner = load_policy(policy)
+    announce(fitted, planner)
     warn_of_unreachable_users(crowd, fitted, count or 1)
 
     with blaming(policy_name(policy), whole("seed", seed)):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from dbs_gym.base.plugins import load_plugin, plugins
 from dbs_gym.base.storage import PathLike
 from dbs_gym.errors import InfeasibleError, InputError, unknown
+from dbs_gym.scenario import Scenario
 from dbs_gym.world.state import State
 
 BUILT_IN = ("hover", "random", "bkm", "ddp", "eddp", "search", "ppo")
@@ -26,7 +27,8 @@ class Policy(Protocol):
 
     - `plan(users, n_drones, scenario)` gives the (k, 3) positions at once, instead of a flight;
     - `plan_fewest(users, scenario)` gives the fewest drones that meet the scenario's target;
-    - `caveats(state)` gives a list of warnings about the task that it was set.
+    - `caveats(state)` gives a list of warnings about the task that it was set;
+    - `compile_ahead(scenario)` is called first, by `compare` too, to have kernels compiled meanwhile.
     """
 
     def reset(self, seed: int | None = None) -> None:
@@ -81,6 +83,12 @@ def load_policy(policy: PolicyLike) -> Policy:
     if not callable(act):
         raise InputError(f"{policy!r} is not a policy: it needs act(state), or to be a function of the state")
     return _Function(act) if act is found else _WithoutReset(found)
+
+
+def announce(scenario: Scenario, policy: Policy) -> None:
+    """Let a policy that will soon run in this process start compiling."""
+    if hasattr(policy, "compile_ahead"):
+        policy.compile_ahead(scenario)
 
 
 def policy_name(policy: PolicyLike) -> str:

@@ -76,8 +76,10 @@ def _local_space(settings: "Settings", n_users: int) -> Box:
 
 def _local_view(state: State, threads: int) -> NDArray[np.float32]:
     view = local.local_view(state, threads)
-    more = [columns.view(state, threads) for columns in MORE_COLUMNS if columns.in_state(state)]
-    return np.concatenate([view, *more], axis=2) if more else view
+    for columns in MORE_COLUMNS:
+        if columns.in_state(state):
+            view = np.concatenate([view, columns.view(state, threads)], axis=2)
+    return view
 
 
 def _grid_space(settings: "Settings", n_users: int) -> Box:

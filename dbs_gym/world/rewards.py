@@ -58,8 +58,10 @@ def checked_reward(reward: RewardLike) -> Reward:
 def reward_of(reward: Reward, state: "State", terms: dict[str, Any] | None = None) -> Any:
     """The reward of a State, or of each in a batch."""
     if not callable(reward):
-        terms = terms or reward_terms(state)
-        return sum([weight * terms[name] for name, weight in reward.items()])
+        terms, total = terms or reward_terms(state), 0
+        for name in reward:
+            total = total + reward[name] * terms[name]
+        return total
     if state.drones.ndim == 2:
         value = reward(state)
         return number("the reward function's result", value[()] if isinstance(value, np.ndarray) else value)

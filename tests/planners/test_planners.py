@@ -10,12 +10,13 @@ from dbs_gym import DBSWarning, InfeasibleError, Scenario, compare, load_policy,
 from dbs_gym.crowds import generate
 from dbs_gym.physics import evaluate
 
-PLANNERS = ["bkm", "ddp", "eddp", "search"]
+PLANNERS = ["bkm", "ddp", "eddp", "search", "kmeans", "pso", "genetic"]
 USERS = generate(seed=11)
 
 
 def quick(name):
-    return baselines.Search(budget=2000) if name == "search" else load_policy(name)
+    policy = load_policy(name)
+    return type(policy)(budget=2000) if hasattr(policy, "budget_for") else policy
 
 
 @pytest.mark.parametrize(
@@ -85,14 +86,14 @@ def test_spare_drones_wait_low_and_apart_with_a_warning():
     assert plan.state.min_separation_m > 0
 
 
-@pytest.mark.parametrize("name", ["ddp", "eddp", "search"])
+@pytest.mark.parametrize("name", PLANNERS[1:])
 @pytest.mark.parametrize("target", [0.4, 0.75])
 def test_the_chosen_fleet_meets_the_target(name, target):
     scenario = Scenario(target_satisfaction=target)
     plan = place(USERS, None, quick(name), scenario)
     lower_bound = baselines.k_min(500 - evaluate(USERS, []).n_served[0], scenario)
     assert plan.result.satisfaction >= target
-    assert len(plan.drones) < lower_bound if name == "search" else len(plan.drones) >= lower_bound
+    assert (len(plan.drones) >= lower_bound) == (name in ("ddp", "eddp"))
 
 
 @pytest.mark.parametrize("name", PLANNERS)

@@ -13,7 +13,7 @@ import numpy as np
 
 from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.base.compiled import allocating, routine, scalar
-from dbs_gym.physics.association import choose_stations, hear_drones
+from dbs_gym.physics.association import choose_stations, find_efficiencies, hear_drones
 from dbs_gym.physics.layout import load_everyone
 from dbs_gym.physics.moves.ledger import Ledger, book, open_ledger, readmit, totals_with
 from dbs_gym.physics.moves.patches import Patches, find_users
@@ -194,3 +194,4 @@ def _associate_found(moves: NearbyMoves, j: int, n: int, n_near: int, near_groun
     for m in range(width):
         heard.beyond[m] = larger(from_drones[m] - heard.strongest[m] - heard.overlapping[m], ZERO)
     choose_stations(heard, users, n_near, site.radio)
+    find_efficiencies(heard)

@@ -21,7 +21,7 @@ WIDTH = OWN_AT + 2
 
 SAMPLED = 32
 """Users for each drone's shadows."""
-_NEAR_M, _FAR_M, _SAMPLE_M = 30, 90, 10
+_NEAR_M, _FAR_M, _SAMPLE_M = 30, 90, 6
 _HEIGHT_M = 50.0
 _BEYOND_RADIUS_M = 40.0
 _CLIMBS_M = (0.0, 10.0, 20.0, 40.0, 80.0)
