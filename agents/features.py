@@ -5,6 +5,8 @@ direction. Turning the world by one sector shifts the sectors by one, which the 
 Lengths are relative to the disc and counts to a fair load, so the same weights serve any N, k and area.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from dbs_gym.toolkit.kernels import (
     Workspace,
     aligned_rows,
     atan,
+    compile_ahead,
     kernel,
     larger,
     load_layout,
@@ -76,6 +79,7 @@ def features_of(
     clock: Ints,
     scenarios: Scenario | tuple[Scenario, ...],
     moving: bool,
+    fill: Callable[..., None] | None = None,
 ) -> Singles:
     """`features`, from batched positions."""
     scenario, rows = (
@@ -83,8 +87,15 @@ def features_of(
         np.zeros((*drones.shape[:2], WIDTH), np.float32),
     )
     more = rows, read_only(clock), scenario.area, scenario.altitude_range, moving
-    over_layouts(_features, users, present, drones, scenarios, *more)
+    over_layouts(fill or _features, users, present, drones, scenarios, *more)
     return rows.clip(-5, 5, out=rows).reshape(-1, WIDTH)
+
+
+def compile_features(scenario: Scenario) -> None:
+    """Have another core compile what `features` will need."""
+    if scenario.channel is None:
+        layout = np.zeros((1, 1, 2)), np.ones((1, 1), bool), np.ones((1, 1, 3)), np.zeros(1, int)
+        features_of(*layout, scenario, False, partial(compile_ahead, _features))
 
 
 @kernel

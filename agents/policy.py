@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.arrays import Pair, Singles
-from agents.features import features
+from agents.features import compile_features, features
 from agents.model_files import CARD, WEIGHTS, load_model
 from agents.network import Network, action_of
 from agents.spares import with_spares_parked
@@ -36,6 +36,8 @@ class Agent:
 
     def reset(self, seed: int | None = None) -> None:
         pass
+
+    compile_ahead = staticmethod(compile_features)
 
     def act(self, state: State) -> Singles:
         if state.drones.ndim == 3:
@@ -69,6 +71,8 @@ class PPO:
 
     def reset(self, seed: int | None = None) -> None:
         pass
+
+    compile_ahead = staticmethod(compile_features)
 
     def act(self, state: State) -> Singles:
         return _shipped(state.scenario.interference).act(state)

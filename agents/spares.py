@@ -14,7 +14,7 @@ from agents.arrays import Floats, Singles
 from baselines import balanced_assignment, parking
 from dbs_gym import Scenario, State
 from dbs_gym.physics import coverage_radius_m, path_loss_db
-from dbs_gym.toolkit.kernels import kernel, read_only
+from dbs_gym.toolkit.kernels import kernel, read_only, routine
 
 
 def with_spares_parked(state: State, fly: Callable[[State], Singles]) -> Singles:
@@ -62,11 +62,14 @@ def _knots(users: Floats, most: int, gbs: Floats, spacing_m: float, drowned_m: f
         if count == most:
             break
         if _clear_of(gbs, x, y, drowned_m) and _clear_of(knots[:count], x, y, spacing_m):
-            knots[count] = x, y
+            knots[count, 0], knots[count, 1] = x, y
             count += 1
     return knots[:count]
 
 
-@kernel
+@routine
 def _clear_of(points: Floats, x: float, y: float, distance_m: float) -> bool:
-    return bool(np.all((points[:, 0] - x) ** 2 + (points[:, 1] - y) ** 2 > distance_m**2))
+    for i in range(len(points)):
+        if (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 <= distance_m**2:
+            return False
+    return True

@@ -4,7 +4,13 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+import agents.features  # noqa: F401
+from baselines import Search
+from dbs_gym import compare
+from dbs_gym.base import second_core
 
 KERNELS = {
     "inner.py": "from dbs_gym.base.compiled import scalar\n@scalar\ndef value():\n    return 1\n",
@@ -42,6 +48,32 @@ def test_compiling_is_announced_cached_and_redone_when_a_callee_changes(python, 
     assert ("compiling" in first.stderr, second.stderr, second.stdout) == (True, "", "1\n")
     (tmp_path / "inner.py").write_text(KERNELS["inner.py"].replace("1", "2"))
     assert python(RUN_KERNEL, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout == "2\n"
+
+
+@pytest.mark.skipif(second_core._cores() < 2, reason="there is one core")
+def test_a_second_core_compiles_ahead_and_its_failure_costs_nothing(python, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import os\nfrom dbs_gym.toolkit.kernels import kernel\n"
+        "assert not os.path.exists('broken')\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    )
+    code = (
+        "from dbs_gym.toolkit.kernels import compile_ahead; from own import twice; {}"
+        "compile_ahead(twice, {}); print(len(twice._cache.awaited), twice({}), len(twice.stats.cache_hits))"
+    )
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert python(code.format("", 0, 4), **cache).stdout == "1 8 1\n"
+    assert python(code.format("", 0, 4), **cache).stdout == "0 8 1\n"
+    assert python(code.format("open('broken', 'w'); ", 0.0, 0.5), **cache).stdout == "1 1.0 0\n"
+
+
+def test_planners_and_agents_ask_for_the_kernels_that_they_then_use(monkeypatch):
+    asked = []
+    for module in ("baselines.annealing", "agents.features"):
+        monkeypatch.setattr(sys.modules[module], "compile_ahead", lambda *call: asked.append(call))
+    compare([Search(budget=50), "ppo"], episodes=1, n_users=20, n_drones=2)
+    assert len(asked) == 2
+    for compiled, *arguments in asked:
+        assert tuple(map(numba.typeof, arguments)) in compiled.overloads
 
 
 def test_kernels_run_where_no_cache_can_be_written(python, tmp_path):

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -19,8 +19,8 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self.awaited: dict[Any, Any] = {}
-        """The processes that are compiling signatures for this cache."""
+        self.awaited: dict[Any, Callable[[], None]] = {}
+        """For each signature that another process is compiling, a function that waits for it."""
 
     def holds(self, sig: Any, compiled: Any) -> bool:
         """Whether the index lists a signature for the present code."""
@@ -30,8 +30,8 @@ class KernelCache(FunctionCache):
         return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if helper := self.awaited.pop(sig, None):
-            helper.wait()
+        if wait := self.awaited.pop(sig, None):
+            wait()
         self._cache_file._source_stamp = fingerprint(self._py_func)
         try:
             return super().load_overload(sig, target_context)

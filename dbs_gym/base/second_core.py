@@ -5,18 +5,58 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
 
 from dbs_gym.base.kernel_cache import KernelCache
 
-_HELPER = """
+_SERVE = """
 import importlib, pickle, sys
-sys.path[:], module, name = pickle.load(sys.stdin.buffer)
-getattr(importlib.import_module(module), name).compile(pickle.load(sys.stdin.buffer))
+sys.path[:] = pickle.load(sys.stdin.buffer)
+while sys.stdin.buffer.peek():
+    module, name, signature = pickle.load(sys.stdin.buffer)
+    getattr(importlib.import_module(module), name).compile(signature)
+    print(flush=True)
 """
+
+
+class _Helper:
+    """Compiles what it is asked for, in order, and answers each with a line. It ends with its input."""
+
+    latest: "_Helper | None" = None
+
+    def __init__(self) -> None:
+        self.owner, self.asked, self.answered = os.getpid(), 0, 0
+        self.process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-c", _SERVE],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0,
+        )  # fmt: skip
+        atexit.register(self.end)
+        self.process.stdin.write(pickle.dumps(sys.path))
+
+    @property
+    def listening(self) -> bool:
+        return self.owner == os.getpid() and not self.process.stdin.closed
+
+    def ask(self, compiled: Any, signature: Any) -> Callable[[], None]:
+        """Returns a function that waits for the answer."""
+        self.process.stdin.write(pickle.dumps((compiled.__module__, compiled.__name__, signature)))
+        self.asked += 1
+        return partial(self._wait_for, self.asked)
+
+    def end(self) -> None:
+        if self.owner == os.getpid():
+            with self.process:
+                self.process.terminate()
+
+    def _wait_for(self, answer: int) -> None:
+        self.process.stdin.close()
+        while self.owner == os.getpid() and self.answered < answer and self.process.stdout.readline():
+            self.answered += 1
 
 
 def compile_ahead(compiled: Any, *arguments: Any) -> None:
@@ -31,22 +71,11 @@ def compile_ahead(compiled: Any, *arguments: Any) -> None:
     signature = tuple(map(numba.typeof, arguments))
     if signature in compiled.overloads or signature in cache.awaited or cache.holds(signature, compiled):
         return
-    task = pickle.dumps((sys.path, compiled.__module__, compiled.__name__)) + pickle.dumps(signature)
-    with suppress(OSError):
-        helper: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", _HELPER],
-            stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
-        )  # fmt: skip
-        cache.awaited[signature] = helper
-        atexit.register(_end, helper)
-        with helper.stdin:
-            helper.stdin.write(task)
+    with suppress(OSError, pickle.PicklingError):
+        if not (_Helper.latest and _Helper.latest.listening):
+            _Helper.latest = _Helper()
+        cache.awaited[signature] = _Helper.latest.ask(compiled, signature)
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _end(helper: Any) -> None:
-    helper.terminate()
-    helper.wait()

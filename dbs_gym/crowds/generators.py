@@ -144,29 +144,40 @@ def in_streets(ground: Ground, count: int, draw: Callable[[Ints], Floats]) -> Fl
 
 
 # As NumPy calls on a few hundred users, these would be most of a reset, which threads cannot share.
+# They are plain loops, since Numba takes seconds to compile array expressions.
 
 
 @kernel
 def _spread_hotspots(overall: Floats, each: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """From uniform numbers and Gamma(3) weights, which once normalised are Dirichlet(3)."""
     count, share = 2 + int(7 * overall[0]), 0.4 + 0.5 * overall[1]
-    centres, sigmas_m = MARGIN + (1 - 2 * MARGIN) * each[:count, :2], 10 + 30 * each[:count, 2]
-    return centres, sigmas_m, weights[:count] * (share / weights[:count].sum())
+    centres, sigmas_m, shares, total = np.empty((count, 2)), np.empty(count), np.empty(count), 0.0
+    for h in range(count):
+        total += weights[h]
+    for h in range(count):
+        for axis in range(2):
+            centres[h, axis] = MARGIN + (1 - 2 * MARGIN) * each[h, axis]
+        sigmas_m[h], shares[h] = 10 + 30 * each[h, 2], weights[h] * (share / total)
+    return centres, sigmas_m, shares
 
 
 @kernel
 def _pick(draws: Floats, shares: Floats) -> Ints:
-    picked, bound = np.zeros(len(draws), np.int64), 0.0
+    picked, bound = np.empty(len(draws), np.int64), 0.0
+    for i in range(len(draws)):
+        picked[i] = 0
     for share in shares:
         bound += share
         for i in range(len(draws)):
             picked[i] += draws[i] >= bound
-    return np.where(picked == len(shares), BACKGROUND, picked)
+    for i in range(len(draws)):
+        picked[i] = BACKGROUND if picked[i] == len(shares) else picked[i]
+    return picked
 
 
 @kernel
 def _place(draws: Floats, member_of: Ints, centres: Floats, sigmas_m: Floats, area: Pair) -> Floats:
-    users = np.empty_like(draws)
+    users = np.empty((len(draws), 2))
     for i, h in enumerate(member_of):
         if h == BACKGROUND:
             users[i, 0], users[i, 1] = draws[i, 0] * area[0], draws[i, 1] * area[1]

@@ -80,8 +80,8 @@ class Contest:
             announce(self._settings.scenario, policy)
         jobs = {
             f"{name} {seed}": partial(score_episode, policy, seed, self._settings)
+            for name, policy in self._loaded.items()  # the first ones fly while the last ones compile
             for seed in self._seeds
-            for name, policy in self._loaded.items()
         }
         journal = None
         if checkpoint:
