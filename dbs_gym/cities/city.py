@@ -54,7 +54,7 @@ class City:
         name: str = "urban",
         area: tuple[float, float] = (600, 600),
         seed: np.random.Generator | int | None = None,
-        cell_m: float = 2.0,
+        cell_m: float = 2.5,
     ) -> "City":
         """A made-up `suburban`, `urban`, `dense_urban` or `high_rise` city; see `docs/streets.md`."""
         from dbs_gym.cities.generator import generate_city

@@ -100,19 +100,19 @@ def _find_runs(heights: NDArray[np.float32], rows: int, columns: int) -> tuple[I
         for column in range(mapped_columns - 1):
             most += (heights[row, column] > 0) & (heights[row, column + 1] == 0)
     runs, first_run = np.empty((most + rows, PIECE + 1), np.int32), np.empty(rows + 1, np.int32)
-    count = 0
+    count, changes = 0, np.empty(mapped_columns + 2, np.int32)
     for row in range(rows):
-        first_run[row], column, mapped = count, 0, mapped_columns if row < mapped_rows else 0
-        while column < columns:
-            while column < mapped and heights[row, column] > 0:
-                column += 1
-            start = column
-            while column < mapped and heights[row, column] == 0:
-                column += 1
-            column = columns if column == mapped else column
-            if start < column:
-                runs[count, START], runs[count, END], runs[count, ROW] = start, column, row
-                count += 1
+        first_run[row], found, was_open = count, np.uint64(0), False
+        mapped = mapped_columns if row < mapped_rows else 0
+        for column in range(mapped):  # without a branch, which would be mispredicted at every wall
+            changes[found], is_open = column, heights[row, column] == 0
+            found, was_open = found + np.uint64(is_open != was_open), is_open
+        if not was_open and mapped < columns:
+            changes[found], found = mapped, found + np.uint64(1)
+        changes[found] = columns
+        for n in range(0, np.int64(found), 2):
+            runs[count, START], runs[count, END], runs[count, ROW] = changes[n], changes[n + 1], row
+            count += 1
     first_run[rows] = count
     return runs[:count], first_run
 

@@ -31,14 +31,18 @@ def mast_height_m(city: City, xy: ArrayLike) -> Floats:
     points, radius = np.asarray(xy, np.float64), MAST_BESIDE_ROOFS_M / city.cell_m
     roofs_m = []
     for point in points.reshape(-1, 2) / city.cell_m:
-        ix, iy = (
-            np.arange(*np.clip(touched(at, at, radius), 0, cells))
-            for at, cells in zip(point, city.heights.shape[::-1], strict=True)
-        )
-        across, up = np.clip(point[0], ix, ix + 1) - point[0], np.clip(point[1], iy, iy + 1) - point[1]
-        near = np.hypot(across, up[:, None]) <= radius
-        roofs_m.append(city.heights[iy[:, None], ix].max(initial=0, where=near))
+        roofs_m.append(_tallest_within(city.heights, point[0], point[1], radius))
     return np.array(roofs_m, np.float64).reshape(points.shape[:-1]) + MAST_ABOVE_ROOFS_M
+
+
+@kernel
+def _tallest_within(heights: Heights, u: float, v: float, radius: float) -> float:
+    (left, right), (bottom, top), tallest_m = touched(u, u, radius), touched(v, v, radius), 0.0
+    for iy in range(max(bottom, 0), min(top, heights.shape[0])):
+        for ix in range(max(left, 0), min(right, heights.shape[1])):
+            if math.hypot(max(ix - u, u - ix - 1, 0.0), max(iy - v, v - iy - 1, 0.0)) <= radius:
+                tallest_m = max(tallest_m, heights[iy, ix])
+    return tallest_m
 
 
 @routine

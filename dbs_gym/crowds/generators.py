@@ -137,7 +137,7 @@ def in_streets(ground: Ground, count: int, draw: Callable[[Ints], Floats]) -> Fl
         if not len(which):
             return points
         drawn = draw(which)
-        if (drawn == points[which]).all():  # a function that always gives the same crowd
+        if drawn[0, 0] == points[which[0], 0] and (drawn == points[which]).all():  # it always gives the same
             break
         points[which] = drawn
     return nearest_open(ground, points, street=True)

@@ -61,14 +61,28 @@ def roofs_of(city: City) -> Roofs:
     """The grid is worked on as one line, with open ground round it as wide as the largest square."""
     (rows, columns), margin = city.heights.shape, int(_SIDES[-1])
     heights = np.zeros((rows + 2 * margin, columns + margin), np.uint16)
-    inside = np.s_[margin:-margin, :columns]
-    heights[inside] = city.heights * f32(_PER_M) + f32(0.5)
+    _round_heights(heights[margin:], read_only(city.heights))
     codes = np.full(heights.shape, 0x1111, np.uint16)
     _grow_squares(
         codes.ravel(), heights.ravel(), heights.flatten(), np.zeros(heights.size, np.uint16), heights.shape[1]
     )
-    cells = heights[inside].astype(np.uint32) << 16 | codes[inside]
+    cells = np.empty((rows, columns), np.uint32)
+    _pack(cells, heights[margin:], codes[margin:])
     return Roofs(read_only(cells.ravel()), columns, rows, city.cell_m, tallest_roof_m(city))
+
+
+@kernel
+def _round_heights(heights: Halves, heights_m: NDArray[np.float32]) -> None:
+    for row in range(len(heights_m)):
+        for column in range(heights_m.shape[1]):
+            heights[row, column] = np.int32(heights_m[row, column] * f32(_PER_M) + f32(0.5))
+
+
+@kernel
+def _pack(cells: NDArray[np.uint32], heights: Halves, codes: Halves) -> None:
+    for row in range(len(cells)):
+        for column in range(cells.shape[1]):
+            cells[row, column] = u32(heights[row, column]) << 16 | codes[row, column]
 
 
 @kernel

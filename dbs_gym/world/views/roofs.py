@@ -21,7 +21,7 @@ WIDTH = OWN_AT + 2
 
 SAMPLED = 32
 """Users for each drone's shadows."""
-_NEAR_M, _FAR_M, _SAMPLE_M = 30, 90, 6
+_NEAR_M, _FAR_M, _SAMPLE_M = 30, 90, 10
 _HEIGHT_M = 50.0
 _BEYOND_RADIUS_M = 40.0
 _CLIMBS_M = (0.0, 10.0, 20.0, 40.0, 80.0)
@@ -86,7 +86,7 @@ def _in_units(height_m: float) -> float:
 def _top_floor_m(space: Airspace, x: float, y: float, sector: int, from_m: int, to_m: int) -> float:
     """Along the middle of a sector. No roof's floor is narrower than the gap between two samples."""
     top_m, per_m = 0.0, 1 / space.cell_m
-    for along_m in range(from_m + _SAMPLE_M, to_m + 1, _SAMPLE_M):
+    for along_m in range(max(from_m, _SAMPLE_M), to_m + 1, _SAMPLE_M):
         at_x, at_y = x + along_m * _HEADINGS[sector, 0], y + along_m * _HEADINGS[sector, 1]
         top_m = larger(top_m, cell_floor_m(space, int(at_x * per_m), int(at_y * per_m)))
     return top_m
