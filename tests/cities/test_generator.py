@@ -50,7 +50,7 @@ def test_a_seed_gives_one_city():
 
 
 def test_the_grid_covers_an_area_that_is_not_whole_cells():
-    assert City.generate(area=(101, 55.5), seed=0).area == (102, 56)
+    assert City.generate(area=(101, 55.5), seed=0).area == (102.5, 57.5)
 
 
 @pytest.mark.parametrize(
