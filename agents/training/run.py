@@ -136,7 +136,8 @@ def _follow(
 def _tuning_score(network: Network, settings: Settings) -> float:
     """The reward at the last step, or its mean on a moving crowd, on seeds that are never trained on."""
     size = np.clip(TUNING_PAIRS // (settings.n_users * settings.n_drones), 1, 50)
-    size = max(int(size * min(TUNING_STEPS / gym.spec(settings.env_id).max_episode_steps, 1)), 1)
+    n_steps = gym.spec(settings.env_id).max_episode_steps or 1
+    size = max(int(size * min(TUNING_STEPS / n_steps, 1)), 1)
     envs = vector_env(settings, size)
     envs.reset(seed=TUNING_SEED)
     rewards = [envs.step(act(network, envs.seen))[1].mean() for _ in range(envs.max_episode_steps)]

@@ -36,7 +36,7 @@ class _Helper:
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0,
         )  # fmt: skip
         atexit.register(self.end)
-        self.process.stdin.write(pickle.dumps(sys.path))
+        self._send(sys.path)
 
     @property
     def listening(self) -> bool:
@@ -44,7 +44,7 @@ class _Helper:
 
     def ask(self, compiled: Any, signature: Any) -> Callable[[], None]:
         """Returns a function that waits for the answer."""
-        self.process.stdin.write(pickle.dumps((compiled.__module__, compiled.__name__, signature)))
+        self._send((compiled.__module__, compiled.__name__, signature))
         self.asked += 1
         return partial(self._wait_for, self.asked)
 
@@ -52,6 +52,9 @@ class _Helper:
         if self.owner == os.getpid():
             with self.process:
                 self.process.terminate()
+
+    def _send(self, message: Any) -> None:
+        self.process.stdin.write(pickle.dumps(message))
 
     def _wait_for(self, answer: int) -> None:
         self.process.stdin.close()

@@ -17,7 +17,10 @@ from dbs_gym.planning.policy import BUILT_IN
 
 @click.command()
 @click.option(
-    "--policy", "policies", multiple=True, help=f"{options.POLICY_HELP} May be repeated.  [default: all]"
+    "--policy",
+    "policies",
+    multiple=True,
+    help=f"{options.POLICY_HELP} May be repeated.  [default: the first seven]",
 )
 @options.env_options
 @click.option("--episodes", type=options.POSITIVE, default=paired.EPISODES, show_default=True)

@@ -44,6 +44,12 @@ def load_everyone(site: Site, users: Floats, drones: Floats) -> Workspace:
 def serve(work: Workspace, site: Site, n_present: int, drones: Floats) -> tuple[float, float, float]:
     """From received powers to rates. Returns the sum rate, the satisfaction and the utility."""
     backhaul(work.links, site, drones)
+    return serve_linked(work, site, n_present)
+
+
+@routine
+def serve_linked(work: Workspace, site: Site, n_present: int) -> tuple[float, float, float]:
+    """`serve`, once the backhaul is known."""
     associate(work.reception, work.users, work.links, site.radio)
     admit(work.loads, work.reception, work.links, site.radio)
     return totals(work.loads, n_present)

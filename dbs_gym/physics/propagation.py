@@ -86,7 +86,20 @@ def in_two(coordinate: float) -> tuple[Any, Any]:
 
 @routine
 def backhaul(links: Links, site: Site, drones: Floats) -> None:
-    """Each station's capacity. The drones in the air that are nearest to a mast share its band equally."""
+    """Each station's capacity."""
+    share_bands(links, site, drones)
+    for j in range(len(drones)):
+        band_hz = links.capacity_bps[j]
+        capacity_bps = backhaul_bps(site, links.parent[j], band_hz, drones, j) if links.airborne[j] else 0.0
+        links.capacity_bps[j], links.linked[j] = capacity_bps, capacity_bps > 0
+
+
+@routine
+def share_bands(links: Links, site: Site, drones: Floats) -> None:
+    """The drones in the air that are nearest to a mast share its band equally.
+
+    Each drone's band is left where its capacity will be.
+    """
     k, gbs, radio = len(drones), site.gbs, site.radio
     for j in range(k):
         links.parent[j] = nearest_mast(gbs, drones, j)
@@ -95,11 +108,9 @@ def backhaul(links: Links, site: Site, drones: Floats) -> None:
         sharing = 0
         for j in range(k):
             sharing += (links.parent[j] == g) & links.airborne[j]
-        band = radio.backhaul_bandwidth_hz / max(sharing, 1)
         for j in range(k):
             if links.parent[j] == g:
-                capacity_bps = backhaul_bps(site, g, band, drones, j) if links.airborne[j] else 0.0
-                links.capacity_bps[j], links.linked[j] = capacity_bps, capacity_bps > 0
+                links.capacity_bps[j] = radio.backhaul_bandwidth_hz / max(sharing, 1)
 
 
 @routine

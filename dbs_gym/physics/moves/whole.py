@@ -6,10 +6,10 @@ import numpy as np
 
 from dbs_gym.base.checks import Floats, Ints
 from dbs_gym.base.compiled import allocating, routine
-from dbs_gym.physics.layout import load_everyone, serve
-from dbs_gym.physics.propagation import air_to_ground
+from dbs_gym.physics.layout import load_everyone, serve_linked
+from dbs_gym.physics.propagation import air_to_ground, backhaul_bps, share_bands
 from dbs_gym.physics.site import Site
-from dbs_gym.physics.workspace import Singles, Workspace
+from dbs_gym.physics.workspace import Links, Singles, Workspace
 
 
 class WholeCrowd(NamedTuple):
@@ -24,15 +24,17 @@ class WholeMoves(NamedTuple):
     n_users: int
     moved: Ints  # (1,), the drone on trial
     before: Singles  # its powers before
+    lines: Floats  # (k, 5): the x, y, altitude and band for which each backhaul is known, and its capacity
 
 
 @allocating
 def begin_moves(crowd: WholeCrowd, drones: Floats) -> WholeMoves:
     work = load_everyone(crowd.site, crowd.users, drones)
-    before = np.empty(len(work.users.x), np.float32)
-    return WholeMoves(
-        work.reception.station, work, crowd.site, len(crowd.users), np.empty(1, np.int64), before
-    )
+    before, lines = np.empty(len(work.users.x), np.float32), np.empty((len(drones), 5))
+    for j in range(len(drones)):
+        lines[j, 3] = 0.0
+    moved = np.empty(1, np.int64)
+    return WholeMoves(work.reception.station, work, crowd.site, len(crowd.users), moved, before, lines)
 
 
 @routine
@@ -41,7 +43,20 @@ def try_move(moves: WholeMoves, drones: Floats, j: int) -> tuple[float, float, f
     for i in range(len(row)):
         moves.before[i] = row[i]
     air_to_ground(moves.work, moves.site, drones, j)
-    return serve(moves.work, moves.site, moves.n_users, drones)
+    _changed_backhaul(moves.work.links, moves.site, drones, moves.lines)
+    return serve_linked(moves.work, moves.site, moves.n_users)
+
+
+@routine
+def _changed_backhaul(links: Links, site: Site, drones: Floats, lines: Floats) -> None:
+    """`backhaul`, without walking a city's lines of sight again for drones that have stayed."""
+    share_bands(links, site, drones)
+    for j in range(len(drones)):
+        now, line = (drones[j, 0], drones[j, 1], drones[j, 2], links.capacity_bps[j]), lines[j]
+        if now[3] != line[3] or now[0] != line[0] or now[1] != line[1] or now[2] != line[2]:
+            line[0], line[1], line[2], line[3] = now
+            line[4] = backhaul_bps(site, links.parent[j], now[3], drones, j)
+        links.capacity_bps[j], links.linked[j] = line[4], line[4] > 0
 
 
 @routine
