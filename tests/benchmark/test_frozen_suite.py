@@ -19,9 +19,14 @@ from dbs_gym.suite.best_known import read_book, utilities
 from dbs_gym.suite.tasks import SUITE, seed_of, settings_for
 
 BOOK = read_book()
-BEST_KNOWN = {"1.0": ""}
+BEST_KNOWN = {"1.0": "846a8c3763bf5adf"}
 FLIGHTS = {
-    "placement": ("", 0),
+    "placement": ("b3e32f0319d21f88", 0.47133),
+    "interference": ("80e0ce33e3a6772d", 0.18871),
+    "tracking": ("69559367300675f5", 0.42521),
+    "city": ("ea50b725f89d86a2", 0.35667),
+    "endurance": ("6cf0fd7b25758fea", 0.38269),
+    "scouting": ("31a82d9753ab4001", 0.11127),
 }
 """The digest of all positions, and the mean utility."""
 FIRST_STEPS = 3
