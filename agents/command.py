@@ -22,6 +22,9 @@ from dbs_gym.toolkit.jobs import open_executor
 @click.option(
     "--varied", is_flag=True, help="Also train on other sizes, places and shapes, standing and moving."
 )
+@click.option(
+    "--from-scratch", is_flag=True, help="PPO from random weights and reward alone, with no imitation."
+)
 @env_options
 @executor_options
 @resume_options
@@ -31,18 +34,19 @@ def train(
     steps: int | None,
     seeds: tuple[int, ...],
     varied: bool,
+    from_scratch: bool,
     jobs: int,
     scheduler: str | None,
     resume: bool,
     overwrite: bool,
     **env: Any,
 ) -> None:
-    """Train an agent: it imitates search, and then PPO improves it."""
+    """Train an agent: it imitates search, and then PPO improves it, or it learns from scratch."""
     settings = settings_of(**env)
     with open_executor(jobs, scheduler) as executor:
         folders = launch.train(
-            output, minutes=minutes, steps=steps, seed=seeds, varied=varied, resume=resume,
-            overwrite=overwrite, executor=executor, progress=True, settings=settings,
+            output, minutes=minutes, steps=steps, seed=seeds, varied=varied, from_scratch=from_scratch,
+            resume=resume, overwrite=overwrite, executor=executor, progress=True, settings=settings,
         )  # fmt: skip
     for folder in folders:
         click.echo(folder)

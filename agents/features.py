@@ -67,9 +67,13 @@ class Setting(NamedTuple):
 def features(state: State) -> Singles:
     """(B × k, WIDTH), a row for each drone of a State or of a batch of them."""
     batch = state.batched()
-    clock = np.minimum(_MOVING_PACE * batch.step, MOVING_CLOCK) if state.moving else batch.step
     scenarios = batch.scenarios or batch.scenario
-    return features_of(batch.users, batch.present, batch.drones, clock, scenarios, state.moving)
+    return features_of(batch.users, batch.present, batch.drones, clock_of(batch), scenarios, state.moving)
+
+
+def clock_of(batch: State) -> Any:
+    """(B,): the clock in each env."""
+    return np.minimum(_MOVING_PACE * batch.step, MOVING_CLOCK) if batch.moving else batch.step
 
 
 def features_of(

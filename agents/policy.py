@@ -69,22 +69,34 @@ class Agent:
 class PPO:
     """The shipped agents: one for each interference mode, for standing and moving crowds of any size."""
 
+    folder = SHIPPED
+
     def reset(self, seed: int | None = None) -> None:
         pass
 
     compile_ahead = staticmethod(compile_features)
 
     def act(self, state: State) -> Singles:
-        return _shipped(state.scenario.interference).act(state)
+        return _shipped(self.folder / state.scenario.interference).act(state)
 
     def caveats(self, state: State) -> list[str]:
-        return _shipped(state.scenario.interference).caveats(state)
+        return _shipped(self.folder / state.scenario.interference).caveats(state)
 
 
-def trained_ranges(tasks: Sequence[tuple[int, int, Pair]]) -> dict[str, Any]:
-    """The least and greatest sizes among tasks, each given as (users, drones, area)."""
-    sizes = [_sizes(*task) for task in tasks]
-    return {name: [min(size[name] for size in sizes), max(size[name] for size in sizes)] for name in sizes[0]}
+class PPOScratch(PPO):
+    """The shipped agents that learnt from random weights and reward alone."""
+
+    folder = SHIPPED / "scratch"
+
+
+def trained_ranges(tasks: Sequence[tuple[int, int, Pair]], earlier: dict[str, Any]) -> dict[str, Any]:
+    """The least and greatest sizes among `earlier` ranges and tasks, each given as (users, drones, area)."""
+    ranges = dict(earlier)
+    for task in tasks:
+        for name, size in _sizes(*task).items():
+            low, high = ranges.get(name, (size, size))
+            ranges[name] = [min(low, size), max(high, size)]
+    return ranges
 
 
 def _sizes(n_users: int, n_drones: int, area: Pair) -> dict[str, int]:
@@ -92,5 +104,5 @@ def _sizes(n_users: int, n_drones: int, area: Pair) -> dict[str, int]:
 
 
 @functools.cache
-def _shipped(interference: str) -> Agent:
-    return Agent(SHIPPED / interference)
+def _shipped(folder: Path) -> Agent:
+    return Agent(folder)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from agents.model_files import CARD, WEIGHTS, Card, load_model
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, load_checkpoint
-from agents.training.recipe import Recipe
+from agents.training.recipe import Request
 from dbs_gym import InputError, Settings
 from dbs_gym.toolkit.jobs import claim_folder
 
 LOGS = "tensorboard"
 
-_OUR_TAGS = (b"imitation/loss", b"ppo/anchor_loss")
+_OUR_TAGS = (b"imitation/loss", b"ppo/anchor_loss", b"ppo/entropy_loss")
 
 
 def claim_run(folder: Path, resume: bool, overwrite: bool) -> list[Path]:
@@ -32,7 +32,7 @@ def discard(files: Iterable[Path], keep: tuple[str, ...]) -> None:
 
 
 def where_to_start(
-    folder: Path, recipe: Recipe, settings: Settings, resume: bool, keep_budget: bool
+    folder: Path, recipe: Request, settings: Settings, resume: bool, keep_budget: bool
 ) -> Checkpoint | None:
     """A new run, or the folder's own with the new budget; None if the folder holds only a finished model."""
     wanted = json.loads(json.dumps({"task": settings.summary(), "recipe": dataclasses.asdict(recipe)}))
@@ -42,7 +42,8 @@ def where_to_start(
     earlier = run.settings if run else load_model(folder)[1]
     now, then = wanted["task"], earlier["task"]
     changed = [name for name in now | then if now.get(name) != then.get(name)]
-    changed += [name for name in ("seed", "varied") if earlier["recipe"].get(name) != wanted["recipe"][name]]
+    now, then = wanted["recipe"], earlier["recipe"]
+    changed += [name for name in ("seed", "varied", "from_scratch") if now.get(name) != then.get(name)]
     if changed:
         raise InputError(
             f"cannot resume {folder}: that run differs in {', '.join(changed)}; give the same options"

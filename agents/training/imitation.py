@@ -8,6 +8,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from agents.training.lessons import Lesson, exercises
+from agents.training.optimiser import MuonAndAdam
 from agents.training.recipe import Recipe
 from agents.training.torch_network import SectorNetwork
 from dbs_gym import Settings
@@ -26,27 +27,16 @@ def imitate(
     rng: Generator,
 ) -> Iterator[tuple[int, dict[str, float]]]:
     """Train in rounds for as long as the caller goes on; yields each round's rows and its loss."""
-    matrices = {network.sector, *network.mixing}
-    optimisers = [
-        torch.optim.Muon(
-            [p for p in network.parameters() if p in matrices],
-            weight_decay=0.05,
-            momentum=0.9,
-            adjust_lr_fn="match_rms_adamw",
-        ),
-        torch.optim.Adam([p for p in network.parameters() if p not in matrices]),
-    ]
+    optimiser = MuonAndAdam(network.parameters(), recipe.imitation_rate, network.matrices())
     while True:
         rows, actions = _draw(lessons, settings, BATCHES_PER_ROUND * recipe.imitation_batch, rng)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = recipe.imitation_rate * min(1.0, 1.3 * (1 - progress()))
+        optimiser.param_groups[0]["lr"] = recipe.imitation_rate * min(1.0, 1.3 * (1 - progress()))
         for _ in range(PASSES):
             for batch in torch.from_numpy(rng.permutation(len(rows))).tensor_split(BATCHES_PER_ROUND):
                 loss = _loss(network(rows[batch])[0], actions[batch])
                 network.zero_grad()
                 loss.backward()
-                for optimiser in optimisers:
-                    optimiser.step()
+                optimiser.step()
         yield len(rows), {"imitation/loss": loss.item()}
 
 

@@ -14,7 +14,7 @@ from agents.model_files import CARD, WEIGHTS, Card, load_model, save_model
 from agents.network import Weights
 from agents.training.checkpoint import Checkpoint
 from agents.training.folders import claim_run, discard, where_to_start
-from agents.training.recipe import Recipe, blind_spots, check_trainable
+from agents.training.recipe import Recipe, ScratchRecipe, blind_spots, check_trainable, recipe_of
 from dbs_gym import DBSWarning, InputError, Settings
 from dbs_gym.toolkit.jobs import needs_extra, run_jobs
 from dbs_gym.toolkit.planning import number, whole
@@ -29,6 +29,7 @@ def train(
     steps: int | None = None,
     seed: int | Sequence[int] = 0,
     varied: bool = False,
+    from_scratch: bool = False,
     resume: bool = False,
     overwrite: bool = False,
     executor: Executor | None = None,
@@ -42,6 +43,7 @@ def train(
         output: the run's folder. With several seeds, each gets a folder `seed-N` inside it.
         minutes, steps: the budget for each seed, in time or in drone-steps; 5 minutes by default.
         varied: train on other sizes, places and shapes of crowd too, standing and moving.
+        from_scratch: PPO from random weights and reward alone, in place of imitating search first.
         resume, overwrite: what to do if the folder holds a run.
         executor: runs the seeds. One that is not a local process pool sends back only finished models.
             Threads take turns.
@@ -67,7 +69,7 @@ def train(
     old = {str(folder): claim_run(folder, resume, overwrite) for folder in folders}
     jobs = {}
     for one, folder in zip(seeds, folders, strict=True):
-        recipe = Recipe(seed=one, varied=varied, **budget)
+        recipe = (ScratchRecipe if from_scratch else Recipe)(seed=one, varied=varied, **budget)
         if run := where_to_start(folder, recipe, settings, resume, minutes is None and steps is None):
             here = (folder, old[str(folder)], f"seed {one}" if progress else None) if local else ()
             jobs[str(folder)] = partial(_job, settings, run, *here)
@@ -100,5 +102,5 @@ def _job(
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = folder or Path(scratch)
-        run_training(folder, settings, Recipe(**run.settings["recipe"]), run, label, list(replaces))
+        run_training(folder, settings, recipe_of(run.settings["recipe"]), run, label, list(replaces))
         return load_model(folder)

@@ -16,28 +16,34 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
 from agents.features import CLOCK_COLUMN, MOVING_COLUMN, SETTLING_STEPS
-from agents.training.recipe import Recipe
+from agents.training.recipe import Recipe, ScratchRecipe
 from agents.training.torch_network import SectorNetwork
 
 
-class AnchoredPolicy(ActorCriticPolicy):
+class SectorPolicy(ActorCriticPolicy):
     """A Gaussian policy whose mean and value come straight from a `SectorNetwork`."""
 
-    def __init__(
-        self, *args: Any, network: SectorNetwork, anchor: SectorNetwork, recipe: Recipe, **kwargs: Any
-    ) -> None:
-        self._parts = network, anchor, recipe
+    def __init__(self, *args: Any, network: SectorNetwork, **kwargs: Any) -> None:
+        self._held = (network,)  # a module cannot be an attribute yet
         super().__init__(*args, **kwargs)
         # SB3's own heads would undo the symmetry. With no gradient, the optimiser passes over theirs.
         self.action_net, self.value_net = nn.Identity(), nn.Identity()  # type: ignore[assignment]
 
     def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = self._parts[0]  # type: ignore[assignment]
+        self.mlp_extractor = self._held[0]  # type: ignore[assignment]
+
+
+class AnchoredPolicy(SectorPolicy):
+    """It is kept near the `anchor`."""
+
+    def __init__(self, *args: Any, anchor: SectorNetwork, recipe: Recipe, **kwargs: Any) -> None:
+        self._parts = anchor, recipe
+        super().__init__(*args, **kwargs)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """PPO rewards the third result, usually the entropy; here it is closeness to the anchor."""
-        network, anchor, recipe = self._parts
-        mean, value = network(obs)
+        anchor, recipe = self._parts
+        mean, value = self.mlp_extractor(obs)
         log_prob = self._get_action_dist_from_latent(mean).log_prob(actions)
         moving, clock = obs[:, MOVING_COLUMN] > 0, (1 - obs[:, CLOCK_COLUMN]) / 2 * SETTLING_STEPS
         deciding = ~moving & (clock < recipe.free_from_step)
@@ -54,9 +60,23 @@ def new_ppo(
     recipe: Recipe,
     progress: Callable[[], float],
 ) -> PPO:
-    """PPO on `network`, with a learning rate that falls as the stage's budget is spent."""
+    """PPO on `network`, anchored."""
+    policy = {"anchor": anchor, "recipe": recipe, "log_std_init": recipe.log_std}
+    return ppo_on(AnchoredPolicy, network, slots, recipe, progress, recipe.anchor_weight, policy)
+
+
+def ppo_on(
+    policy: type[SectorPolicy],
+    network: SectorNetwork,
+    slots: VecEnv,
+    recipe: Recipe | ScratchRecipe,
+    progress: Callable[[], float],
+    ent_coef: float,
+    policy_kwargs: dict[str, Any],
+) -> PPO:
+    """PPO with a learning rate that falls as the stage's budget is spent."""
     model = PPO(
-        AnchoredPolicy,
+        policy,
         slots,
         learning_rate=lambda _: recipe.ppo_rate * min(1.0, 1.5 * (1 - progress())),
         n_steps=recipe.rollout_steps,
@@ -65,15 +85,9 @@ def new_ppo(
         gamma=recipe.gamma,
         gae_lambda=recipe.gae_lambda,
         vf_coef=recipe.value_weight,
-        ent_coef=recipe.anchor_weight,
+        ent_coef=ent_coef,
         device="cpu",
-        policy_kwargs={
-            "network": network,
-            "anchor": anchor,
-            "recipe": recipe,
-            "log_std_init": recipe.log_std,
-            "ortho_init": False,
-        },
+        policy_kwargs={"network": network, "ortho_init": False} | policy_kwargs,
     )
     model.set_logger(Logger(None, []))
     return model
@@ -87,5 +101,8 @@ def improve(model: PPO) -> Iterator[tuple[int, dict[str, float]]]:
         figures = {
             name.replace("train/", "ppo/"): float(value) for name, value in model.logger.name_to_value.items()
         }
-        figures["ppo/anchor_loss"] = figures.pop("ppo/entropy_loss")
+        if isinstance(model.policy, AnchoredPolicy):
+            figures["ppo/anchor_loss"] = figures.pop("ppo/entropy_loss")
+        else:
+            del figures["ppo/std"]  # of SB3's own noise, which is not used
         yield model.num_timesteps - before, figures

@@ -1,7 +1,7 @@
 """The settings of a training run."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from numpy.random import Generator
 
@@ -26,7 +26,7 @@ SHARES = {
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Request:
     """Exactly one of `minutes` and `steps` is set. Only a budget in steps repeats exactly."""
 
     seed: int = 0
@@ -34,6 +34,21 @@ class Recipe:
     steps: int | None = None
     varied: bool = False
     """Whether half the tasks have other sizes, places and shapes, and whether some crowds move."""
+
+    def draw_task(self, settings: Settings, rng: Generator) -> Settings:
+        """The env of one lesson or squad."""
+        if not self.varied:
+            return settings
+        changes = varied_task(rng, settings.scenario) if rng.random() < 0.5 else {}
+        task = _PLAIN_TASKS[rng.random() < 0.3]
+        return settings.replace(**changes, task=task if settings.task in _PLAIN_TASKS else settings.task)
+
+
+@dataclass(frozen=True)
+class Recipe(Request):
+    """Lessons from search, their imitation, and then PPO."""
+
+    shares: ClassVar[dict[str, Share]] = SHARES
 
     channels: int = 48
     layers: int = 3
@@ -56,13 +71,41 @@ class Recipe:
     free_from_step: int = 52
     """On a standing crowd, PPO shapes only the steps from this one on."""
 
-    def draw_task(self, settings: Settings, rng: Generator) -> Settings:
-        """The env of one lesson or squad."""
-        if not self.varied:
-            return settings
-        changes = varied_task(rng, settings.scenario) if rng.random() < 0.5 else {}
-        task = _PLAIN_TASKS[rng.random() < 0.3]
-        return settings.replace(**changes, task=task if settings.task in _PLAIN_TASKS else settings.task)
+
+@dataclass(frozen=True)
+class ScratchRecipe(Request):
+    """PPO from random weights."""
+
+    shares: ClassVar[dict[str, Share]] = {"ppo": Share(1.0, 1.0)}
+    from_scratch: bool = True
+
+    channels: int = 32
+    layers: int = 2
+
+    ppo_rate: float = 4e-3
+    ppo_batches: int = 4
+    ppo_epochs: int = 2
+    squads: int = 4
+    pace: int = 2
+    rollout_steps: int = 32
+    gamma: float = 0.75
+    gae_lambda: float = 0.5
+    value_weight: float = 0.5
+
+    first_noise: float = 0.4
+    last_noise: float = 0.12
+    noise_shrink: float = 0.6
+    """The noise at an episode's start and end, and the share of it that is left when the run ends."""
+
+    spreading_steps: int = 23
+    balance_weight: float = 2.0
+    nearness_weight: float = 2.3
+    load_weight: float = 2.0
+
+
+def recipe_of(stored: dict[str, Any]) -> Recipe | ScratchRecipe:
+    """From a card or a checkpoint."""
+    return ScratchRecipe(**stored) if stored.get("from_scratch") else Recipe(**stored)
 
 
 def blind_spots(settings: Settings) -> list[str]:

@@ -7,23 +7,24 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import torch
+from numpy.random import Generator
 from torch.utils.tensorboard import SummaryWriter
 
 from agents.model_files import save_model
 from agents.network import Network
 from agents.policy import act, trained_ranges
-from agents.training.adapter import FIRST_TRAINING_SEED, drone_slots, vector_env
+from agents.training.adapter import FIRST_TRAINING_SEED, drone_slots, episode_steps, vector_env
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, save_checkpoint
 from agents.training.cities import for_lesson
 from agents.training.folders import LOGS, discard
 from agents.training.imitation import imitate
 from agents.training.lessons import new_lesson
 from agents.training.ppo import improve, new_ppo
-from agents.training.recipe import SHARES, Recipe
+from agents.training.recipe import Recipe, ScratchRecipe
 from agents.training.reward_credit import UTILITY
+from agents.training.scratch import scratch_ppo
 from agents.training.torch_network import SectorNetwork, torch_network
 from dbs_gym import Settings
 from dbs_gym.toolkit.jobs import progress_bar, versions
@@ -40,12 +41,14 @@ TUNING_STEPS = 256
 _GLOBAL_GENERATORS = threading.Lock()
 
 Rounds = Iterator[tuple[int, dict[str, float]]]
+Stages = dict[str, Callable[[Callable[[], float]], Rounds]]
+"""By name, in order. Each is told how much of its budget is spent."""
 
 
 def run_training(
     folder: Path,
     settings: Settings,
-    recipe: Recipe,
+    recipe: Recipe | ScratchRecipe,
     run: Checkpoint,
     label: str | None,
     replaces: list[Path],
@@ -56,6 +59,27 @@ def run_training(
     """
     save = functools.partial(_save, folder, run, list(replaces))
     rng = np.random.default_rng([FIRST_TRAINING_SEED, recipe.seed, sum(run.counts.values())])
+    with _repeatable(int(rng.integers(2**32))), closing(SummaryWriter(str(folder / LOGS))) as log:
+        network = torch_network(run.weights) if run.weights else SectorNetwork(recipe.channels, recipe.layers)
+        stages = (
+            _from_scratch(network, settings, recipe, run, rng)
+            if isinstance(recipe, ScratchRecipe)
+            else _from_search(network, settings, recipe, run, rng)
+        )
+        try:
+            for name, stage in stages.items():
+                progress = functools.partial(_progress, run, recipe, name)
+                _follow(
+                    _spend(run, name, stage(progress), progress, label), save, run, settings, progress, log
+                )
+        except KeyboardInterrupt:
+            save()
+            raise
+
+
+def _from_search(
+    network: SectorNetwork, settings: Settings, recipe: Recipe, run: Checkpoint, rng: Generator
+) -> Stages:
     draw_task = functools.partial(recipe.draw_task, settings)
 
     def lessons(progress: Callable[[], float]) -> Rounds:
@@ -75,20 +99,28 @@ def run_training(
             run.weights = network.weights()
             yield figures
 
-    with _repeatable(int(rng.integers(2**32))), closing(SummaryWriter(str(folder / LOGS))) as log:
-        network = torch_network(run.weights) if run.weights else SectorNetwork(recipe.channels, recipe.layers)
-        try:
-            for stage in (lessons, imitation, ppo):
-                progress = functools.partial(_progress, run, recipe, stage.__name__)
-                rounds = _spend(run, stage.__name__, stage(progress), progress, label)
-                _follow(rounds, save, run, settings, progress, log)
-        except KeyboardInterrupt:
-            save()
-            raise
+    return {"lessons": lessons, "imitation": imitation, "ppo": ppo}
 
 
-def _progress(run: Checkpoint, recipe: Recipe, stage: str) -> float:
-    share = SHARES[stage]
+def _from_scratch(
+    network: SectorNetwork, settings: Settings, recipe: ScratchRecipe, run: Checkpoint, rng: Generator
+) -> Stages:
+    def draw_task(rng: Generator) -> Settings:
+        task = recipe.draw_task(settings, rng)
+        sizes = task.n_users, task.n_drones, task.scenario.area
+        run.settings["ranges"] = trained_ranges([sizes], run.settings.get("ranges", {}))
+        return task
+
+    def ppo(progress: Callable[[], float]) -> Rounds:
+        for figures in improve(scratch_ppo(network, draw_task, recipe, progress, rng)):
+            run.weights = network.weights()
+            yield figures
+
+    return {"ppo": ppo}
+
+
+def _progress(run: Checkpoint, recipe: Recipe | ScratchRecipe, stage: str) -> float:
+    share = recipe.shares[stage]
     if recipe.steps:
         return min(run.counts[stage] / (share.of_steps * recipe.steps), 1.0)
     return min(run.seconds[stage] / (share.of_minutes * 60 * (recipe.minutes or 0)), 1.0)
@@ -136,7 +168,7 @@ def _follow(
 def _tuning_score(network: Network, settings: Settings) -> float:
     """The reward at the last step, or its mean on a moving crowd, on seeds that are never trained on."""
     size = np.clip(TUNING_PAIRS // (settings.n_users * settings.n_drones), 1, 50)
-    n_steps = gym.spec(settings.env_id).max_episode_steps or 1
+    n_steps = episode_steps(settings)
     size = max(int(size * min(TUNING_STEPS / n_steps, 1)), 1)
     envs = vector_env(settings, size)
     envs.reset(seed=TUNING_SEED)
@@ -154,7 +186,8 @@ def _save(folder: Path, run: Checkpoint, replaces: list[Path]) -> None:
             "counts": run.counts,
             "minutes": round(sum(run.seconds.values()) / 60, 1),
             "ranges": trained_ranges(
-                [(len(users), len(plan), site.area) for users, plan, site in run.lessons]
+                [(len(users), len(plan), site.area) for users, plan, site in run.lessons],
+                run.settings.get("ranges", {}),
             ),
             "versions": versions("torch", "stable-baselines3"),
             "curve": run.curve,

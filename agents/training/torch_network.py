@@ -49,6 +49,10 @@ class SectorNetwork(nn.Module):
     def forward_critic(self, rows: Tensor) -> Tensor:
         return self(rows)[1]
 
+    def matrices(self) -> set[Tensor]:
+        """The parameters that Muon trains."""
+        return {self.sector, *self.mixing}
+
     def weights(self) -> Weights:
         """A copy of the tensors, as `Network` takes them."""
         return {name: tensor.numpy().copy() for name, tensor in self.state_dict().items()}
