@@ -12,18 +12,20 @@ from dbs_gym.viewer.style import new_charts
 if __name__ == "__main__":
     output, *folders = sys.argv[1:]
     cards = [load_model(Path(folder))[1] for folder in folders]
-    modes = list(dict.fromkeys(card["task"]["scenario"]["interference"] for card in cards))
-    figure, charts = new_charts(len(modes))
-    for card in cards:
-        mode, seed = card["task"]["scenario"]["interference"], card["recipe"]["seed"]
-        axes, (steps, utility) = charts[modes.index(mode)], np.transpose(card["curve"])
-        if not axes.lines:
+    titles = [
+        f"{'from scratch' if card['recipe'].get('from_scratch') else 'imitation, then PPO'}, "
+        + card["task"]["scenario"]["interference"]
+        for card in cards
+    ]
+    figure, charts = new_charts(len(set(titles)))
+    for card, title in zip(cards, titles, strict=True):
+        axes, seed = charts[list(dict.fromkeys(titles)).index(title)], card["recipe"]["seed"]
+        steps, utility = np.transpose(card["curve"])
+        if card["counts"]["imitation"] and not axes.lines:
             axes.axvspan(card["counts"]["imitation"] / 1e6, steps[-1] / 1e6, color="#EEEEEE", label="PPO")
         axes.plot(
             steps / 1e6, utility, color=PALETTE[seed % 6], marker="os^"[seed % 3], ms=3, label=f"seed {seed}"
         )
-        axes.set(
-            title=f"{mode} interference", xlabel="drone-steps, millions", ylabel="tuning utility, Gbit/s"
-        )
+        axes.set(title=title, xlabel="drone-steps, millions", ylabel="tuning utility, Gbit/s")
         axes.legend(loc="lower center")
     figure.savefig(output, dpi=110)

@@ -39,8 +39,8 @@ def spreading_credit(before: State, after: State) -> Floats:
     falls with the square roots of the distances.
     """
     spacing_m = float(np.sqrt(np.prod(after.scenario.area) / after.drones.shape[1]))
-    arrays = map(read_only, (after.users, after.present, before.drones, after.drones))
-    return np.diff(_spread_in_turn(*arrays, spacing_m), axis=1)
+    users, present, old, new = map(read_only, (after.users, after.present, before.drones, after.drones))
+    return np.diff(_spread_in_turn(users, present, old, new, spacing_m), axis=1)
 
 
 @kernel
