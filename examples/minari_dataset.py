@@ -1,6 +1,7 @@
 """Record `search` as a Minari data set, for offline RL. Needs `minari[hdf5]`.
 
-The argument is the number of episodes. Minari keeps them in ~/.minari, or under MINARI_DATASETS_PATH.
+The argument is the number of episodes. Minari keeps them in ~/.minari, or under MINARI_DATASETS_PATH,
+which it needs as an absolute path.
 """
 
 import sys

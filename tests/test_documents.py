@@ -37,8 +37,8 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("path", sorted(CHECKOUT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_examples(path, capsys, monkeypatch):
-    monkeypatch.setenv("MINARI_DATASETS_PATH", "datasets")
+def test_examples(path, capsys, monkeypatch, tmp_path):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     monkeypatch.setattr("sys.argv", [path.name, *FOR_A_MOMENT.get(path.stem, "").split()])
     runpy.run_path(str(path), run_name="__main__")
     assert EXAMPLES[path.stem] in capsys.readouterr().out

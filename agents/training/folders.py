@@ -7,7 +7,7 @@ from pathlib import Path
 
 from agents.model_files import CARD, WEIGHTS, Card, load_model
 from agents.training.checkpoint import CHECKPOINT, Checkpoint, load_checkpoint
-from agents.training.recipe import Request
+from agents.training.recipe import Order
 from dbs_gym import InputError, Settings
 from dbs_gym.toolkit.jobs import claim_folder
 
@@ -32,7 +32,7 @@ def discard(files: Iterable[Path], keep: tuple[str, ...]) -> None:
 
 
 def where_to_start(
-    folder: Path, recipe: Request, settings: Settings, resume: bool, keep_budget: bool
+    folder: Path, recipe: Order, settings: Settings, resume: bool, keep_budget: bool
 ) -> Checkpoint | None:
     """A new run, or the folder's own with the new budget; None if the folder holds only a finished model."""
     wanted = json.loads(json.dumps({"task": settings.summary(), "recipe": dataclasses.asdict(recipe)}))

@@ -26,7 +26,7 @@ SHARES = {
 
 
 @dataclass(frozen=True)
-class Request:
+class Order:
     """Exactly one of `minutes` and `steps` is set. Only a budget in steps repeats exactly."""
 
     seed: int = 0
@@ -45,7 +45,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Recipe(Request):
+class Recipe(Order):
     """Lessons from search, their imitation, and then PPO."""
 
     shares: ClassVar[dict[str, Share]] = SHARES
@@ -73,7 +73,7 @@ class Recipe(Request):
 
 
 @dataclass(frozen=True)
-class ScratchRecipe(Request):
+class ScratchRecipe(Order):
     """PPO from random weights."""
 
     shares: ClassVar[dict[str, Share]] = {"ppo": Share(1.0, 1.0)}

@@ -8,14 +8,17 @@ from dbs_gym.world.settings import Settings, source_of
 PER_ENV = 2_000
 PER_DRONE = 250
 PER_USER = 55
-PER_WALKER = 80
-PER_STREET_WALKER = 650
-PER_SENSED_USER = 60
-PER_CITY_M2 = 5
+PER_WALKER = 120
+PER_STREET_WALKER = 690
+PER_SENSED_USER = 15
+PER_CITY_M2 = 2.1
 
 
 def bytes_per_env(settings: Settings, n_users: int) -> float:
-    """About what one env takes, without its observation. A city that all envs share is left out."""
+    """About what one env takes, without its observation.
+
+    A city that all envs share is left out, and so are strips, which only a batch far under the limit has.
+    """
     source, (width_m, height_m) = source_of(settings), settings.scenario.area
     per_user = (
         PER_USER

@@ -129,7 +129,7 @@ def test_the_users_of_a_reset_hold_for_one_episode_of_a_batch(mode, counts):
         ("DBSPlacement-v0", 900_000, {"n_users": 10, "n_drones": 100}),
         ("DBSPlacement-v0", 20_000_000, {"n_users": 1, "n_drones": 1, "observation": "state"}),
         ("DBSTracking-v0", 150_000, {}),
-        ("DBSCity-v0", 5_000, {}),
+        ("DBSCity-v0", 6_000, {}),
         ("DBSCity-v0", 1, {"scenario": Scenario(area=(50_000, 50_000))}),
     ],
 )
@@ -141,7 +141,8 @@ def test_a_batch_that_would_not_fit_is_refused(env_id, size, fields):
 @pytest.mark.parametrize(
     ("task", "fields"),
     [
-        ("placement", {"n_users": 2000}),
+        ("placement", {"n_users": 2000, "scenario": Scenario(interference="full")}),
+        ("tracking", {"n_users": 2000}),
         ("scouting", {"n_users": 2000, "battery": Battery()}),
         ("city", {"n_users": 20}),
         ("tracking", {"n_users": 1000, "scenario": Scenario(city=dbs_gym.City(np.zeros((6, 6)), 100))}),
