@@ -58,7 +58,8 @@ class Agent:
         sizes = _sizes(int(state.present.sum()), max(len(state.drones), 1), scenario.area)
         for name, (low, high) in self._card["ranges"].items():
             if not low // FAR <= sizes[name] <= high * FAR:
-                far.append(f"{sizes[name]:,} {name} (trained on {low:,} to {high:,})")
+                span = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+                far.append(f"{sizes[name]:,} {name} (trained on {span})")
         return (
             [f"this is far from what the agent was trained on: {'; '.join(far)}. Try --policy search"]
             if far

@@ -8,7 +8,7 @@ import click
 
 from dbs_gym.base.storage import check_outputs
 from dbs_gym.cli.options import POLICY_HELP, input_files, json_option, seed_option, site_options
-from dbs_gym.cli.plan_text import altitude_notes, doubts, plan_text
+from dbs_gym.cli.plan_text import altitude_notes, doubts, link_notes, plan_text
 from dbs_gym.cli.site import site_for, site_values
 from dbs_gym.cli.upkeep import event_of, upkeep_of, upkeep_options, upkeep_text
 from dbs_gym.crowds.export import check_output, write_plan
@@ -72,7 +72,7 @@ def place(
         if as_json
         else plan_text(summary, crowd.frame.geographic) + upkeep_text(summary["upkeep"])
     )
-    for note in doubts(summary) * as_json + altitude_notes(summary):
+    for note in doubts(summary) * as_json + altitude_notes(summary) + link_notes(summary):
         click.echo(note, err=True)
     if output and Path(output).suffix.lower() == PAGE_SUFFIX:
         plan.save_page(output)

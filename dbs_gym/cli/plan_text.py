@@ -48,6 +48,17 @@ def altitude_notes(summary: Summary) -> list[str]:
     ]
 
 
+def link_notes(summary: Summary) -> list[str]:
+    """One, if a plan in a city has drones that no mast reaches."""
+    silent = [str(number) for number, drone in enumerate(summary["drones"]) if not drone.get("linked", True)]
+    if not silent:
+        return []
+    return [
+        f"note: this plan has {counted(len(silent), 'drone')} with no link to a mast ({', '.join(silent)}). "
+        "Such a drone is silent and serves no one, so fewer --drones may do as well"
+    ]
+
+
 def _figures(figures: Summary) -> str:
     return (
         f"sum rate {figures['sum_rate_bps'] / 1e6:,.0f} Mbit/s, satisfaction {figures['satisfaction']:.3f}, "

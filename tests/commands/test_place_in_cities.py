@@ -121,6 +121,13 @@ def test_the_overlap_rule_comes_with_the_figures_of_full_interference(cli):
     assert "interfer" not in cli(f"{line} --interference full").output
 
 
+def test_a_drone_with_no_link_gets_a_note(cli):
+    Path("weak.toml").write_text("backhaul_power_dbm = 0\n")
+    line = f"{TOWN} --drones 2 --policy bkm"
+    assert "2 drones with no link to a mast (0, 1)" in cli(f"{line} --scenario weak.toml").stderr
+    assert "no link" not in cli(line).stderr
+
+
 def test_a_plan_over_120_m_gets_a_note(cli):
     line = "place crowd.csv --drones 2 --policy bkm --json"
     assert "--max-altitude 120" in cli(line).stderr
