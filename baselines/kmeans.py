@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from baselines.arrays import Floats, Ints
 from baselines.transport import balanced_assignment
-from dbs_gym import InputError, Scenario
-from dbs_gym.toolkit.kernels import compile_ahead, kernel
+from dbs_gym import InputError
+from dbs_gym.toolkit.kernels import kernel
 from dbs_gym.toolkit.planning import checked_users, whole
 
 MAX_ROUNDS = 300
@@ -38,13 +38,6 @@ def cluster(points: Floats, k: int, rng: Generator, previous: Floats | None = No
             break
         least = cost
     return labels, centres
-
-
-def compile_clusters(scenario: Scenario) -> None:
-    """Have another core compile what `cluster` will need; see `Policy`."""
-    row = np.zeros(1)
-    compile_ahead(balanced_assignment, row, row, np.zeros((1, 2)), row)
-    compile_ahead(_centroids, row, row, np.zeros(1, np.int64), 1)
 
 
 @kernel

@@ -14,7 +14,6 @@ from baselines.ddp import ddp
 from baselines.demand import PAPERS, Demand, flown, new_demand, with_spares
 from baselines.eddp import eddp, eddp_fewest
 from baselines.genetic import genetic
-from baselines.kmeans import compile_clusters
 from baselines.lloyd import lloyd
 from baselines.search import WARM_SHARE, default_budget, search, search_fewest
 from baselines.swarm import pso
@@ -76,7 +75,6 @@ class BKM(Baseline):
     """Balanced k-means."""
 
     BEST_PERIOD = 256
-    compile_ahead = staticmethod(compile_clusters)
     _layout = staticmethod(bkm)
 
 
@@ -84,7 +82,6 @@ class DDP(Baseline):
     """The paper's Algorithm 1."""
 
     BEST_PERIOD = 1
-    compile_ahead = staticmethod(compile_clusters)
     _layout = staticmethod(ddp)
 
 
@@ -92,7 +89,6 @@ class EDDP(Baseline):
     """The paper's Algorithm 2."""
 
     BEST_PERIOD = 1
-    compile_ahead = staticmethod(compile_clusters)
     _layout = staticmethod(eddp)
     _fewest = staticmethod(eddp_fewest)
 
@@ -137,7 +133,6 @@ class Search(Optimiser):
 
     def compile_ahead(self, scenario: Scenario) -> None:
         """See `Policy`."""
-        compile_clusters(scenario)
         compile_rounds(self._objective, scenario)
 
     def _plan_from(self, previous: Floats | None, demand: Demand, n_drones: int) -> Floats:

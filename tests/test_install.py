@@ -68,10 +68,10 @@ def test_a_second_core_compiles_ahead_and_its_failure_costs_nothing(python, tmp_
 
 def test_planners_and_agents_ask_for_the_kernels_that_they_then_use(monkeypatch):
     asked = []
-    for module in ("baselines.kmeans", "baselines.annealing", "agents.features"):
+    for module in ("baselines.annealing", "agents.features"):
         monkeypatch.setattr(sys.modules[module], "compile_ahead", lambda *call: asked.append(call))
     compare([Search(budget=50), "ppo"], episodes=1, n_users=20, n_drones=2)
-    assert len({compiled for compiled, *_ in asked}) == 4
+    assert len(asked) == 2
     for compiled, *arguments in asked:
         assert tuple(map(numba.typeof, arguments)) in compiled.overloads
 
