@@ -25,6 +25,7 @@ from dbs_gym.toolkit.jobs import open_executor
 @click.option(
     "--from-scratch", is_flag=True, help="PPO from random weights and reward alone, with no imitation."
 )
+@click.option("--start-from", metavar="MODEL", help="Begin with the weights of this trained model's folder.")
 @env_options
 @executor_options
 @resume_options
@@ -35,6 +36,7 @@ def train(
     seeds: tuple[int, ...],
     varied: bool,
     from_scratch: bool,
+    start_from: str | None,
     jobs: int,
     scheduler: str | None,
     resume: bool,
@@ -46,7 +48,8 @@ def train(
     with open_executor(jobs, scheduler) as executor:
         folders = launch.train(
             output, minutes=minutes, steps=steps, seed=seeds, varied=varied, from_scratch=from_scratch,
-            resume=resume, overwrite=overwrite, executor=executor, progress=True, settings=settings,
+            start_from=start_from, resume=resume, overwrite=overwrite, executor=executor, progress=True,
+            settings=settings,
         )  # fmt: skip
     for folder in folders:
         click.echo(folder)

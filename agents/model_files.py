@@ -9,11 +9,12 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from agents.network import Weights, weight_shapes
+from agents.swaps import SWAP_SHAPES
 from dbs_gym import InputError
 from dbs_gym.toolkit.jobs import check_version, replacing
 
-FORMAT_VERSION = 1
-"""It also fixes the features and the network that the weights belong to."""
+FORMAT_VERSION = 2
+"""It also fixes the features and the networks. Version 1 has no `senses`, `remembers` or `swaps`."""
 CARD, WEIGHTS = "model.json", "weights.safetensors"
 
 Card = dict[str, Any]
@@ -34,7 +35,11 @@ def load_model(folder: Path) -> tuple[Weights, Card]:
     """Read a model's folder, or say what is wrong with it."""
     try:
         card = json.loads((folder / CARD).read_text(encoding="utf-8"))
-        version, shapes = card["version"], weight_shapes(card["recipe"]["channels"], card["recipe"]["layers"])
+        check_version(folder / CARD, card["version"], FORMAT_VERSION)
+        shapes = weight_shapes(card["recipe"]["channels"], card["recipe"]["layers"], card.get("senses", ()))
+        shapes |= SWAP_SHAPES if card.get("swaps") else {}
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(
             f"{folder} is not a trained model: cannot read its {CARD} ({error.strerror}). "
@@ -42,7 +47,6 @@ def load_model(folder: Path) -> tuple[Weights, Card]:
         ) from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / CARD} is truncated, or is not the card of a dbs-gym model") from None
-    check_version(folder / CARD, version, FORMAT_VERSION)
     weights = load_tensors(folder / WEIGHTS)
     fitting = {name: array.shape for name, array in weights.items()} == shapes
     if not (fitting and all(np.isfinite(array).all() for array in weights.values())):

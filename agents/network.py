@@ -1,16 +1,17 @@
-"""The agent's network in NumPy, which is all that running an agent needs. `torch_network` trains it.
+"""The flight network in NumPy, which is all that flying needs. `torch_network` trains it.
 
 Every sector passes through the same weights, and layers mix sectors only by their angle to each
 other. The agent therefore acts alike in a world that is turned by a multiple of 45°, and each
 sample teaches it eight.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from agents.arrays import Singles
-from agents.features import DIRECTIONS, PER_SECTOR, SCALARS, SECTORS
+from agents.features import sizes_of
+from agents.features.polar import DIRECTIONS, SECTORS
 
 Weights = dict[str, Singles]
 
@@ -19,8 +20,8 @@ OFFSETS = (np.arange(SECTORS) - np.arange(SECTORS)[:, None]) % SECTORS
 PUSH, CLIMB, VALUE = range(3)
 
 
-def unrolled(mixing: Any) -> Any:
-    """A layer's (SECTORS × C, C) weights, an array or a tensor, as one matrix over all sectors."""
+def unrolled(mixing: Singles) -> Singles:
+    """A layer's (SECTORS × C, C) weights as one matrix over all sectors."""
     return mixing.reshape(SECTORS, -1, mixing.shape[1])[OFFSETS].swapaxes(1, 2).reshape(len(mixing), -1)
 
 
@@ -35,8 +36,8 @@ class Network:
         ]
 
     def __call__(self, rows: Singles) -> Singles:
-        weights, split = self._weights, SECTORS * PER_SECTOR
-        sectors, scalars = rows[:, :split].reshape(-1, SECTORS, PER_SECTOR), rows[:, None, split:]
+        weights, split = self._weights, SECTORS * len(self._weights["sector"])
+        sectors, scalars = rows[:, :split].reshape(len(rows), SECTORS, -1), rows[:, None, split:]
         hidden = np.maximum(sectors @ weights["sector"] + scalars @ weights["scalar"] + weights["bias"], 0)
         hidden = hidden.reshape(len(rows), -1)
         for matrix, bias in self._layers:
@@ -46,11 +47,12 @@ class Network:
         return mean.astype(np.float32)
 
 
-def weight_shapes(channels: int, layers: int) -> dict[str, tuple[int, ...]]:
+def weight_shapes(channels: int, layers: int, senses: Sequence[str]) -> dict[str, tuple[int, ...]]:
     """The tensors of a network."""
+    per_sector, scalars = sizes_of(senses)
     return {f"mixing.{layer}": (SECTORS * channels, channels) for layer in range(layers)} | {
-        "sector": (PER_SECTOR, channels),
-        "scalar": (SCALARS, channels),
+        "sector": (per_sector, channels),
+        "scalar": (scalars, channels),
         "bias": (channels,),
         "mixing_bias": (layers, channels),
         "head": (channels, 3),

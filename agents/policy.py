@@ -1,5 +1,6 @@
 """Trained networks as policies. They need no torch."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,22 +9,16 @@ from typing import Any
 import numpy as np
 
 from agents.arrays import Pair, Singles
-from agents.features import compile_features, features
+from agents.features.crowd import compile_features
 from agents.model_files import CARD, WEIGHTS, load_model
-from agents.network import Network, action_of
-from agents.spares import with_spares_parked
+from agents.pilot import Brain, Pilot
 from dbs_gym import Scenario, State
 
 SHIPPED = Path(__file__).with_name("weights")
 
 FAR = 1.5
 """A size this many times past what an agent was trained on gets a warning."""
-_NOT_RADIO = {"area", "gbs", "fading", "target_satisfaction", "max_drones"}
-
-
-def act(network: Network, state: State) -> Singles:
-    """One pass of the network: the action for a State, or for a batch of them."""
-    return action_of(network(features(state))).reshape(state.drones.shape)
+_NOT_RADIO = {"area", "gbs", "fading", "target_satisfaction", "max_drones", "city", "mast_m"}
 
 
 class Agent:
@@ -31,18 +26,22 @@ class Agent:
 
     def __init__(self, folder: Path) -> None:
         weights, self._card = load_model(folder.parent if folder.name in (CARD, WEIGHTS) else folder)
-        self._network = Network(weights)
+        self.brain = Brain.of(weights, self._card)
         self.training_crowd = self._card.get("task", {}).get("crowd_digest")
+        self.reset()
 
     def reset(self, seed: int | None = None) -> None:
-        pass
+        self._pilots: dict[int, Pilot] = {}
 
     compile_ahead = staticmethod(compile_features)
 
     def act(self, state: State) -> Singles:
-        if state.drones.ndim == 3:
-            return np.stack([self.act(state.at(env)) for env in range(len(state.drones))])
-        return with_spares_parked(state.batched().at(0), functools.partial(act, self._network))
+        batch = state.batched()
+        actions = [
+            self._pilots.setdefault(env, Pilot(self.brain)).act(batch.at(env))
+            for env in range(len(batch.drones))
+        ]
+        return np.stack(actions) if np.ndim(state.drones) == 3 else actions[0]
 
     def caveats(self, state: State) -> list[str]:
         """A warning if the task is far from those of the training."""
@@ -68,26 +67,52 @@ class Agent:
 
 
 class PPO:
-    """The shipped agents: one for each interference mode, for standing and moving crowds of any size."""
+    """The shipped agents. The State decides which of them flies, and all share one swap network."""
 
-    folder = SHIPPED
+    folder = SHIPPED / "ppo"
+
+    def __init__(self) -> None:
+        self._agents: dict[str, Agent] = {}
 
     def reset(self, seed: int | None = None) -> None:
-        pass
+        for agent in self._agents.values():
+            agent.reset(seed)
 
     compile_ahead = staticmethod(compile_features)
 
     def act(self, state: State) -> Singles:
-        return _shipped(self.folder / state.scenario.interference).act(state)
+        return self._agent_for(state).act(state)
 
     def caveats(self, state: State) -> list[str]:
-        return _shipped(self.folder / state.scenario.interference).caveats(state)
+        return self._agent_for(state).caveats(state)
+
+    def _agent_for(self, state: State) -> Agent:
+        if (name := self._name_for(state)) not in self._agents:
+            agent = self._agents[name] = copy.copy(_shipped(self.folder / name))
+            agent.brain = agent.brain._replace(swaps=_shipped(self.folder / "overlap").brain.swaps)
+            agent.reset()
+        return self._agents[name]
+
+    def _name_for(self, state: State) -> str:
+        scenario = state.scenarios[0] if state.scenarios else state.scenario
+        if scenario.interference == "full":
+            return "city" if scenario.city else "full"
+        return "scouting" if state.sensing and state.sensing.heard_only else "overlap"
+
+
+class Imitation(PPO):
+    """The same networks, as they were before PPO."""
+
+    folder = SHIPPED / "imitation"
 
 
 class PPOScratch(PPO):
     """The shipped agents that learnt from random weights and reward alone."""
 
     folder = SHIPPED / "scratch"
+
+    def _name_for(self, state: State) -> str:
+        return state.scenario.interference
 
 
 def trained_ranges(tasks: Sequence[tuple[int, int, Pair]], earlier: dict[str, Any]) -> dict[str, Any]:

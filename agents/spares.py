@@ -4,42 +4,41 @@ On a crowd of a few tight knots, more drones than knots only jam each other, and
 from its own view that it is the one to leave. This rule decides; the network flies the rest.
 """
 
-import dataclasses
 import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from agents.arrays import Floats, Singles
+from agents.view import View
 from baselines import balanced_assignment, parking
-from dbs_gym import Scenario, State
+from dbs_gym import Flight, Scenario
 from dbs_gym.physics import coverage_radius_m, path_loss_db
 from dbs_gym.toolkit.kernels import kernel, read_only, routine
 
 
-def with_spares_parked(state: State, fly: Callable[[State], Singles]) -> Singles:
+def with_spares_parked(view: View, flight: Flight, fly: Callable[[View], Singles]) -> Singles:
     """The action of `fly` for as many drones as there are knots; the others go out of the way."""
-    users, drones, scenario = state.users[state.present], state.drones, state.scenario
+    users, drones, scenario = view.users[0, view.present[0]], view.drones[0], view.scenario
     if not (len(users) and len(drones)):
         return np.zeros(drones.shape, np.float32)
     spacing_m, drowned_m = _distances_m(scenario)
     knots = _knots(read_only(users), len(drones), scenario.ground_stations, spacing_m, drowned_m)
     if len(knots) == len(drones):
-        return fly(state)
+        return fly(view)
 
     x, y = knots.T.copy()
     working = balanced_assignment(x, y, drones[:, :2].copy(), np.zeros(len(drones) + 1))
     idle = np.delete(np.arange(len(drones)), working)
     targets = drones.copy()
-    targets[idle] = state.flight.matched(drones[idle], parking(users, len(idle), scenario))
+    targets[idle] = flight.matched(drones[idle], parking(users, len(idle), scenario))
     targets[working, :2] = knots
-    action = state.flight.towards(drones, targets)
+    action = flight.towards(drones, targets)
     if len(working):
         # Far from its knot, the network may take a drone for a spare one, so it first flies straight there.
         gap_m = np.hypot(*(knots - drones[working, :2]).T) - coverage_radius_m(drones[working, 2], scenario)
         near = gap_m < 2 * spacing_m
-        alone = State.of(state.users, drones[working], scenario, 0, state.present)
-        action[working[near]] = fly(dataclasses.replace(alone, step=state.step, moving=state.moving))[near]
+        action[working[near]] = fly(view.only(working))[near]
     return action
 
 

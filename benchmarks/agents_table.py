@@ -1,8 +1,11 @@
-"""Print the tables of docs/agents.md. Each row is what `dbs-gym compare` gives with the row's options."""
+"""Print the tables of docs/agents.md."""
 
 import contextlib
+import csv
+from collections import defaultdict
 from concurrent.futures import Executor
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +13,11 @@ import click
 import numpy as np
 
 import dbs_gym
-from dbs_gym import Scenario
+from dbs_gym import City, Scenario, Settings
 from dbs_gym.evaluation.jobs import open_executor, run_jobs
+from dbs_gym.evaluation.statistics import ratio_of
+from dbs_gym.planning.episode import fly_episode
+from dbs_gym.suite.tasks import SUITE, seed_of, settings_for
 
 TARGETS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 TRACKING, FULL = {"env": "DBSTracking-v0"}, {"scenario": Scenario(interference="full")}
@@ -25,30 +31,101 @@ TASKS: dict[str, dict[str, Any]] = {
     **{f"`{crowd}` crowd": {"crowd": crowd} for crowd in ("paper", "uniform")},
     **{name: {"scenario": Scenario(environment=name)} for name in ("suburban", "high_rise")},
 }
+PAIRS = (("ppo", "eddp"), ("ppo", "search"), ("ppo", "imitation"), ("ppo-scratch", "eddp"))
+SIDE_M = 600
 
 
 @click.group()
 def main() -> None:
-    """Tables on the report seeds, which start at 0."""
+    """Tables on the benchmark's seeds, or on the report seeds, which start at 0."""
 
 
 @main.command()
 @click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path))
-@click.option("--episodes", default=200, show_default=True)
-@click.option("--search-episodes", default=10, show_default=True, help="Search is slow.")
+@click.option("--episodes", default=20, show_default=True)
 @click.option("--jobs", default=1)
-def tasks(files: tuple[Path, ...], episodes: int, search_episodes: int, jobs: int) -> None:
+def tasks(files: tuple[Path, ...], episodes: int, jobs: int) -> None:
     """Utility as a ratio to eDDP's, on other tasks or on crowd FILES."""
     chosen = {path.name: {"crowd": dbs_gym.crowds.read(path)} for path in files} or TASKS
-    print("| task | eDDP, Gbit/s | DDP | `ppo` | `search` | `ppo` wins |\n|---|---|---|---|---|---|")
+    print("| task | eDDP, Gbit/s | DDP | `ppo` | `ppo` wins |\n|---|---|---|---|---|")
     with open_executor(jobs) as executor:
         for name, task in chosen.items():
             rows = _compared(["eddp", "ddp", "ppo"], episodes, task, executor)
-            rows |= _compared(["search"], search_episodes, task, executor)
-            ratios = [rows[policy]["ratio_to_eddp"]["utility"] for policy in ("ddp", "ppo", "search")]
+            ratios = [rows[policy]["ratio_to_eddp"]["utility"] for policy in ("ddp", "ppo")]
             cells = " | ".join("{mean:.2f} [{low:.2f}, {high:.2f}]".format(**ratio) for ratio in ratios)
             eddp, won = rows["eddp"]["utility"]["mean"], rows["ppo"]["won_against_eddp"]
             print(f"| {name} | {eddp:.2f} | {cells} | {won:.0%} |", flush=True)
+
+
+@main.command()
+@click.argument("episodes", type=click.File())
+def suite(episodes: Any) -> None:
+    """Paired ratios of utility, from the EPISODES that `dbs-gym benchmark --csv` wrote."""
+    utilities: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for row in csv.DictReader(episodes):
+        utilities[row["policy"], row["task"]].append(float(row["utility"]))
+    print(
+        "| task | "
+        + " | ".join(f"`{a}` ÷ `{b}`" for a, b in PAIRS)
+        + " |\n"
+        + "|---" * (len(PAIRS) + 1)
+        + "|"
+    )
+    for task in SUITE:
+        cells = [_ratio(utilities[a, task], utilities[b, task]) for a, b in PAIRS]
+        print(f"| `{task}` | {' | '.join(cells)} |")
+
+
+@main.command()
+@click.option("--step", default=10, show_default=True)
+def opening(step: int) -> None:
+    """The utility after a few steps of the benchmark's `placement`, as a ratio to eDDP's."""
+
+    def early(name: str) -> list[float]:
+        policy, settings = dbs_gym.load_policy(name), settings_for("placement")
+        flights = (
+            fly_episode(policy, seed_of("placement", n), settings) for n in range(SUITE["placement"].episodes)
+        )
+        return [next(islice(flight, step, None)).result.utility for flight in flights]
+
+    for name in ("ppo", "imitation", "search"):
+        print(name, _ratio(early(name), early("eddp")))
+
+
+@main.command()
+@click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path))
+@click.option(
+    "--feet", multiple=True, type=click.Path(exists=True, path_type=Path), help="Its heights are in feet."
+)
+@click.option("--episodes", default=6, show_default=True)
+def cities(files: tuple[Path, ...], feet: tuple[Path, ...], episodes: int) -> None:
+    """Generated crowds in the middle 600 m of each of the FILES of buildings, with the mast in the middle."""
+    names = ["eddp", "search", "imitation", "ppo"]
+    pooled: dict[str, list[float]] = {name: [] for name in names}
+
+    def show(label: str, utilities: dict[str, Any]) -> None:
+        cells = [_ratio(utilities["ppo"], utilities[name]) for name in names[:3]]
+        print(f"| {label} | {np.mean(utilities['ppo']):.2f} | {' | '.join(cells)} |", flush=True)
+
+    print("| city | `ppo`, Gbit/s | ÷ lifted eDDP | ÷ `search` | ÷ `imitation` |\n|---|---|---|---|---|")
+    for path in (*files, *feet):
+        city = _middle(City.read(path, height_unit="ft" if path in feet else None))
+        settings = Settings(scenario=Scenario(city=city, gbs=np.divide(city.area, 2)))
+        results = dbs_gym.compare(names, episodes=episodes, settings=settings)
+        show(path.name, utilities := {name: results.values(name, "utility").tolist() for name in names})
+        pooled = {name: pooled[name] + utilities[name] for name in names}
+    show("all", pooled)
+
+
+def _middle(city: City) -> City:
+    side = round(SIDE_M / city.cell_m)
+    row, column = np.maximum(np.array(city.heights.shape) - side, 0) // 2
+    return City(city.heights[row : row + side, column : column + side], cell_m=city.cell_m)
+
+
+def _ratio(values: Any, reference: Any) -> str:
+    ratio = ratio_of(np.array(values), np.array(reference))
+    return "{mean:.3f} [{low:.3f}, {high:.3f}]".format(**ratio) if ratio else "none"
 
 
 @main.command()

@@ -12,12 +12,8 @@ from dbs_gym.viewer.style import new_charts
 if __name__ == "__main__":
     output, *folders = sys.argv[1:]
     cards = [load_model(Path(folder))[1] for folder in folders]
-    titles = [
-        f"{'from scratch' if card['recipe'].get('from_scratch') else 'imitation, then PPO'}, "
-        + card["task"]["scenario"]["interference"]
-        for card in cards
-    ]
-    figure, charts = new_charts(len(set(titles)))
+    titles = [f"{card['task']['env']}, {card['task']['scenario']['interference']}" for card in cards]
+    figure, charts = new_charts(min(len(set(titles)), 2), -(-len(set(titles)) // 2))
     for card, title in zip(cards, titles, strict=True):
         axes, seed = charts[list(dict.fromkeys(titles)).index(title)], card["recipe"]["seed"]
         steps, utility = np.transpose(card["curve"])
@@ -27,5 +23,5 @@ if __name__ == "__main__":
             steps / 1e6, utility, color=PALETTE[seed % 6], marker="os^"[seed % 3], ms=3, label=f"seed {seed}"
         )
         axes.set(title=title, xlabel="drone-steps, millions", ylabel="tuning utility, Gbit/s")
-        axes.legend(loc="lower center")
+        axes.legend(loc="best")
     figure.savefig(output, dpi=110)

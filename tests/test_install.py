@@ -7,7 +7,7 @@ import sys
 import numba
 import pytest
 
-import agents.features  # noqa: F401
+import agents.features.crowd  # noqa: F401
 from baselines import Search
 from dbs_gym import compare
 from dbs_gym.base import second_core
@@ -68,7 +68,7 @@ def test_a_second_core_compiles_ahead_and_its_failure_costs_nothing(python, tmp_
 
 def test_planners_and_agents_ask_for_the_kernels_that_they_then_use(monkeypatch):
     asked = []
-    for module in ("baselines.annealing", "agents.features"):
+    for module in ("baselines.annealing", "agents.features.crowd"):
         monkeypatch.setattr(sys.modules[module], "compile_ahead", lambda *call: asked.append(call))
     compare([Search(budget=50), "ppo"], episodes=1, n_users=20, n_drones=2)
     assert len(asked) == 2

@@ -1,1 +1,1 @@
-"""Training: plans from search, their imitation, and then PPO."""
+"""Training: `launch` checks a request, `run` spends its budget, and `stages` has what it is spent on."""

@@ -1,8 +1,7 @@
-"""The slots that the agents train in: one for each drone, with the agents' own features and credit."""
+"""The envs that agents train in, and Stable-Baselines3's slots on them: one for each drone."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -11,11 +10,11 @@ from gymnasium.spaces import Box, Space
 from numpy.random import Generator
 
 from agents.arrays import Floats, Singles
-from agents.features import WIDTH, features
+from agents.features import features
+from agents.features.crowd import WIDTH
 from agents.network import action_of
-from agents.training.reward_credit import reward_credit
-from agents.vector.slots import Slots
 from agents.vector.squads import Info, Outcome
+from agents.view import view_of
 from dbs_gym import Settings, State
 
 SQUAD_SLOTS = 60
@@ -37,14 +36,28 @@ def vector_env(settings: Settings, size: int, **more: Any) -> Any:
     )
 
 
+def single_env(settings: Settings) -> Any:
+    """The same for one env, with no time limit."""
+    return gym.make(
+        settings.env_id, settings=settings, observation="state", action="velocity", flat=False
+    ).unwrapped
+
+
+def crowd_moves(settings: Settings) -> bool:
+    """Whether the task's users move."""
+    env = single_env(settings)
+    env.reset(seed=FIRST_TRAINING_SEED)
+    return bool(env.state.moving)
+
+
+def training_seed(rng: Generator) -> int:
+    """For an episode."""
+    return FIRST_TRAINING_SEED + int(rng.integers(2**60))
+
+
 def episode_steps(settings: Settings) -> int:
     """The length of the task's episodes."""
     return gym.spec(settings.env_id).max_episode_steps or 1
-
-
-def drone_slots(draw_task: DrawTask, n_squads: int, gamma: float, rng: Generator) -> Slots:
-    """The `VecEnv` of `agents.vec_env`, over squads that each draw a new task when their episodes end."""
-    return Slots([Pupils(draw_task, partial(reward_credit, gamma=gamma), rng) for _ in range(n_squads)])
 
 
 class Pupils:
@@ -72,7 +85,7 @@ class Pupils:
         flight = replace(settings.flight, step_s=min(settings.flight.step_s * self._pace, _LONGEST_STEP_S))
         settings = settings.replace(flight=flight, battery=None)  # credit takes all to be in the air
         self.envs = vector_env(settings, n_envs, max_episode_steps=episode_steps(settings) // self._pace)
-        self.envs.reset(seed=FIRST_TRAINING_SEED + int(self._rng.integers(2**60)))
+        self.envs.reset(seed=training_seed(self._rng))
         self._state = self._on_the_clock(self.envs.state)
         return self._observe(), [{} for _ in range(self.size)]
 
@@ -84,7 +97,9 @@ class Pupils:
         return Outcome(self._observe(), rewards, [{} for _ in range(self.size)], ended)
 
     def _observe(self) -> Singles:
-        return features(self._on_the_clock(self.envs.seen) if self.envs.settings.sensing else self._state)
+        return features(
+            view_of(self._on_the_clock(self.envs.seen) if self.envs.settings.sensing else self._state)
+        )
 
     def _on_the_clock(self, state: State) -> State:
         return replace(state, step=state.step * self._pace)

@@ -11,11 +11,12 @@ from agents.model_files import load_tensors, save_tensors
 from agents.network import Weights
 from agents.training.cities import for_lesson
 from agents.training.lessons import Lesson
-from agents.training.recipe import SHARES
+from agents.training.recipe import STAGES
 from dbs_gym import InputError, Settings
 from dbs_gym.toolkit.jobs import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 has no stage for the rota, and a network with no senses."""
 CHECKPOINT = "checkpoint.safetensors"
 
 _PLAIN = ("settings", "seconds", "counts", "curve")
@@ -26,8 +27,8 @@ class Checkpoint:
     """The optimisers' moments are not kept: they recover within a few updates."""
 
     settings: dict[str, Any]
-    seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(SHARES, 0.0))
-    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(SHARES, 0))
+    seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(STAGES, 0))
     curve: list[tuple[int, float]] = field(default_factory=list)
     """Drone-steps, and the score on the tuning episodes at that point."""
     lessons: list[Lesson] = field(default_factory=list)
@@ -37,7 +38,7 @@ class Checkpoint:
 
     @property
     def steps(self) -> int:
-        """Drone-steps so far."""
+        """Drone-steps of flight so far."""
         return self.counts["imitation"] + self.counts["ppo"]
 
 
@@ -63,6 +64,7 @@ def load_checkpoint(folder: Path, settings: Settings) -> Checkpoint | None:
         plain = json.loads(tensors["json"].tobytes())
         check_version(path, plain["version"], FORMAT_VERSION)
         run = Checkpoint(**{name: plain[name] for name in _PLAIN})
+        run.seconds, run.counts = (dict.fromkeys(STAGES, 0) | plain[name] for name in ("seconds", "counts"))
         for index, (area, gbs) in enumerate(plain["sites"]):
             scenario = for_lesson(settings, index).scenario
             site = scenario if scenario.city else scenario.replace(area=area, gbs=gbs)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from agents.arrays import FAIR_RATE_BPS, Bools, Floats, Singles
+from agents.powers import link_powers
 from dbs_gym import State
 from dbs_gym.toolkit.kernels import Site, kernel, load_layout, new_workspace, over_layouts, serve
 
@@ -14,23 +15,10 @@ def credit(before: State, after: State) -> Floats:
     it pays two neighbours for drifting side by side while nothing improves.
     """
     size, k, _ = after.drones.shape
-    powers, fairness = np.empty((size, k, after.users.shape[1]), np.float32), np.empty((size, k + 1))
     crowds, scenarios = (after.users, after.present), after.scenarios or after.scenario
-    over_layouts(_link, *crowds, after.drones, scenarios, powers)
+    powers, fairness = link_powers(*crowds, after.drones, scenarios), np.empty((size, k + 1))
     over_layouts(_move_in_turn, *crowds, before.drones, scenarios, after.drones, powers, fairness)
     return k * np.diff(fairness)
-
-
-@kernel
-def _link(
-    first: int, last: int, site: Site, users: Floats, present: Bools, drones: Floats, powers: Singles
-) -> None:
-    work = new_workspace(users.shape[1], drones.shape[1], len(site.gbs))
-    for b in range(first, last):
-        load_layout(work, site, users[b], present[b], drones[b])
-        for j in range(drones.shape[1]):
-            for i in range(powers.shape[2]):
-                powers[b, j, i] = work.links.power[j, i]
 
 
 @kernel

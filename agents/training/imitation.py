@@ -1,14 +1,17 @@
-"""Stage 2: the network learns the exercises of the lessons."""
+"""Imitation: the network learns the exercises of the lessons."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from agents.training.lessons import Lesson, exercises
-from agents.training.optimiser import MuonAndAdam
+from agents.arrays import Singles
+from agents.training.adapter import crowd_moves
+from agents.training.exercises import exercises
+from agents.training.lessons import Lesson
+from agents.training.optimiser import MuonAndAdam, set_rate
 from agents.training.recipe import Recipe
 from agents.training.torch_network import SectorNetwork
 from dbs_gym import Settings
@@ -22,15 +25,23 @@ def imitate(
     network: SectorNetwork,
     lessons: list[Lesson],
     settings: Settings,
+    senses: Sequence[str],
     recipe: Recipe,
     progress: Callable[[], float],
     rng: Generator,
 ) -> Iterator[tuple[int, dict[str, float]]]:
     """Train in rounds for as long as the caller goes on; yields each round's rows and its loss."""
     optimiser = MuonAndAdam(network.parameters(), recipe.imitation_rate, network.matrices())
+    starts = [settings.replace(start=start) for start in recipe.starts(settings)]
+    moving_share = 0.45 if recipe.varied else 1.0 if settings.sensing or crowd_moves(settings) else 0.15
+
+    def draw() -> tuple[Singles, Singles]:
+        lesson, task = lessons[rng.integers(len(lessons))], starts[rng.integers(len(starts))]
+        return exercises(lesson, task, rng.random() < moving_share, senses, recipe.noise_steps, rng)
+
     while True:
-        rows, actions = _draw(lessons, settings, BATCHES_PER_ROUND * recipe.imitation_batch, rng)
-        optimiser.param_groups[0]["lr"] = recipe.imitation_rate * min(1.0, 1.3 * (1 - progress()))
+        rows, actions = _gathered(draw, BATCHES_PER_ROUND * recipe.imitation_batch)
+        set_rate(optimiser, recipe.imitation_rate, progress())
         for _ in range(PASSES):
             for batch in torch.from_numpy(rng.permutation(len(rows))).tensor_split(BATCHES_PER_ROUND):
                 loss = _loss(network(rows[batch])[0], actions[batch])
@@ -40,10 +51,10 @@ def imitate(
         yield len(rows), {"imitation/loss": loss.item()}
 
 
-def _draw(lessons: list[Lesson], settings: Settings, n_rows: int, rng: Generator) -> tuple[Tensor, Tensor]:
+def _gathered(draw: Callable[[], tuple[Singles, Singles]], n_rows: int) -> tuple[Tensor, Tensor]:
     drawn = []
     while n_rows > 0:
-        drawn.append(exercises(lessons[rng.integers(len(lessons))], settings, rng))
+        drawn.append(draw())
         n_rows -= len(drawn[-1][0])
     rows, actions = (torch.from_numpy(np.concatenate(part)) for part in zip(*drawn, strict=True))
     return rows, actions

@@ -13,13 +13,16 @@ from typing import Any
 from agents.model_files import CARD, WEIGHTS, Card, load_model, save_model
 from agents.network import Weights
 from agents.training.checkpoint import Checkpoint
-from agents.training.folders import claim_run, discard, where_to_start
-from agents.training.recipe import Recipe, ScratchRecipe, blind_spots, check_trainable, recipe_of
+from agents.training.folders import BEFORE_PPO, claim_run, discard, new_run, where_to_start
+from agents.training.recipe import Recipe, ScratchRecipe, blind_spots, check_trainable, recipe_of, tuned_for
 from dbs_gym import DBSWarning, InputError, Settings
 from dbs_gym.toolkit.jobs import needs_extra, run_jobs
 from dbs_gym.toolkit.planning import number, whole
 
 DEFAULT_MINUTES = 5.0
+
+Models = dict[str, tuple[Weights, Card]]
+"""By their folder in a run's."""
 
 
 def train(
@@ -30,6 +33,7 @@ def train(
     seed: int | Sequence[int] = 0,
     varied: bool = False,
     from_scratch: bool = False,
+    start_from: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     executor: Executor | None = None,
@@ -44,6 +48,7 @@ def train(
         minutes, steps: the budget for each seed, in time or in drone-steps; 5 minutes by default.
         varied: train on other sizes, places and shapes of crowd too, standing and moving.
         from_scratch: PPO from random weights and reward alone, in place of imitating search first.
+        start_from: a trained model's folder, whose weights the run begins with.
         resume, overwrite: what to do if the folder holds a run.
         executor: runs the seeds. One that is not a local process pool sends back only finished models.
             Threads take turns.
@@ -51,6 +56,8 @@ def train(
     """
     if minutes is not None and steps is not None:
         raise InputError("choose either minutes or steps")
+    if from_scratch and start_from is not None:
+        raise InputError("a run from scratch starts from no model; choose one of the two")
     budget: dict[str, Any] = (
         {"steps": whole("steps", steps, 1)}
         if steps is not None
@@ -69,8 +76,10 @@ def train(
     old = {str(folder): claim_run(folder, resume, overwrite) for folder in folders}
     jobs = {}
     for one, folder in zip(seeds, folders, strict=True):
-        recipe = (ScratchRecipe if from_scratch else Recipe)(seed=one, varied=varied, **budget)
-        if run := where_to_start(folder, recipe, settings, resume, minutes is None and steps is None):
+        order: dict[str, Any] = {"seed": one, "varied": varied} | budget
+        recipe = ScratchRecipe(**order) if from_scratch else Recipe(**order, **tuned_for(settings))
+        fresh = new_run(recipe, settings, None if start_from is None else Path(start_from))
+        if run := where_to_start(folder, fresh, settings, resume, minutes is None and steps is None):
             here = (folder, old[str(folder)], f"seed {one}" if progress else None) if local else ()
             jobs[str(folder)] = partial(_job, settings, run, *here)
     if jobs and settings.summary()["crowd_digest"]:
@@ -80,12 +89,14 @@ def train(
             DBSWarning,
             2,
         )
-    for text in blind_spots(settings) if jobs else ():
+    for text in blind_spots(settings) if jobs and from_scratch else ():
         warnings.warn(text, DBSWarning, 2)
 
-    def keep(name: str, model: tuple[Weights, Card]) -> None:
-        save_model(Path(name), *model)
-        discard(old[name], keep=(CARD, WEIGHTS))
+    def keep(name: str, models: Models) -> None:
+        for part, model in models.items():
+            Path(name, part).mkdir(exist_ok=True)
+            save_model(Path(name, part), *model)
+        discard(old[name], keep=[Path(name, part, file) for part in models for file in (CARD, WEIGHTS)])
 
     run_jobs(jobs, executor, on_result=None if local else keep)
     return folders
@@ -97,10 +108,12 @@ def _job(
     folder: Path | None = None,
     replaces: Sequence[Path] = (),
     label: str | None = None,
-) -> tuple[Weights, Card]:
+) -> Models:
     from agents.training.run import run_training
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = folder or Path(scratch)
         run_training(folder, settings, recipe_of(run.settings["recipe"]), run, label, list(replaces))
-        return load_model(folder)
+        return {
+            part: load_model(folder / part) for part in (".", BEFORE_PPO) if (folder / part / CARD).exists()
+        }

@@ -1,108 +1,110 @@
-"""Stage 3: Stable-Baselines3's PPO, with one policy shared by all drones.
+"""PPO on the flight, with one policy shared by all drones, and tries in place of a critic.
 
-A long flight costs utility before it pays, so PPO on its own unlearns the even loads that imitation
-taught. It is therefore anchored to the imitation network: firmly while a standing crowd's layout
-is being decided, loosely on a moving crowd, and not at all in a standing episode's last steps.
+A move costs the physics far less than it costs the network. So each drone draws several moves from its
+Gaussian, each is paid the reward that the step would then have had, and its advantage is how far that is
+above the others'. This looks one step ahead, and a long flight costs reward before it pays. A penalty
+therefore anchors the policy to the imitation network, most of all in the opening and in fast flight.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
+import numpy as np
 import torch
-from stable_baselines3 import PPO
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.vec_env import VecEnv
-from torch import Tensor, nn
+from numpy.random import Generator
+from torch import Tensor
 
-from agents.features import CLOCK_COLUMN, MOVING_COLUMN, SETTLING_STEPS
-from agents.training.recipe import Recipe, ScratchRecipe
+from agents.arrays import Floats
+from agents.training.adapter import DrawTask
+from agents.training.optimiser import MuonAndAdam, set_rate
+from agents.training.recipe import Recipe
+from agents.training.sorties import Sortie
 from agents.training.torch_network import SectorNetwork
+from agents.view import MOVING_CLOCK, SETTLING_STEPS
+
+CLIP = 0.2
 
 
-class SectorPolicy(ActorCriticPolicy):
-    """A Gaussian policy whose mean and value come straight from a `SectorNetwork`."""
+class Rollout(NamedTuple):
+    """A row for each drone at each step."""
 
-    def __init__(self, *args: Any, network: SectorNetwork, **kwargs: Any) -> None:
-        self._held = (network,)  # a module cannot be an attribute yet
-        super().__init__(*args, **kwargs)
-        # SB3's own heads would undo the symmetry. With no gradient, the optimiser passes over theirs.
-        self.action_net, self.value_net = nn.Identity(), nn.Identity()  # type: ignore[assignment]
-
-    def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = self._held[0]  # type: ignore[assignment]
-
-
-class AnchoredPolicy(SectorPolicy):
-    """It is kept near the `anchor`."""
-
-    def __init__(self, *args: Any, anchor: SectorNetwork, recipe: Recipe, **kwargs: Any) -> None:
-        self._parts = anchor, recipe
-        super().__init__(*args, **kwargs)
-
-    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """PPO rewards the third result, usually the entropy; here it is closeness to the anchor."""
-        anchor, recipe = self._parts
-        mean, value = self.mlp_extractor(obs)
-        log_prob = self._get_action_dist_from_latent(mean).log_prob(actions)
-        moving, clock = obs[:, MOVING_COLUMN] > 0, (1 - obs[:, CLOCK_COLUMN]) / 2 * SETTLING_STEPS
-        deciding = ~moving & (clock < recipe.free_from_step)
-        with torch.no_grad():
-            anchored = anchor(obs)[0]
-        closeness = -(deciding + recipe.moving_anchor_share * moving) * (mean - anchored).square().sum(dim=1)
-        return value, torch.where(deciding, log_prob.detach(), log_prob), closeness
+    rows: Tensor
+    means: Tensor
+    spreads: Tensor
+    noise: Tensor
+    """(n, M, 3): the tries, in spreads from the mean."""
+    advantages: Tensor
+    anchors: Tensor
+    anchor_weights: Tensor
 
 
-def new_ppo(
+def refine(
     network: SectorNetwork,
     anchor: SectorNetwork,
-    slots: VecEnv,
+    draw_task: DrawTask,
+    senses: Sequence[str],
     recipe: Recipe,
     progress: Callable[[], float],
-) -> PPO:
-    """PPO on `network`, anchored."""
-    policy = {"anchor": anchor, "recipe": recipe, "log_std_init": recipe.log_std}
-    return ppo_on(AnchoredPolicy, network, slots, recipe, progress, recipe.anchor_weight, policy)
-
-
-def ppo_on(
-    policy: type[SectorPolicy],
-    network: SectorNetwork,
-    slots: VecEnv,
-    recipe: Recipe | ScratchRecipe,
-    progress: Callable[[], float],
-    ent_coef: float,
-    policy_kwargs: dict[str, Any],
-) -> PPO:
-    """PPO with a learning rate that falls as the stage's budget is spent."""
-    model = PPO(
-        policy,
-        slots,
-        learning_rate=lambda _: recipe.ppo_rate * min(1.0, 1.5 * (1 - progress())),
-        n_steps=recipe.rollout_steps,
-        batch_size=slots.num_envs * recipe.rollout_steps // recipe.ppo_batches,
-        n_epochs=recipe.ppo_epochs,
-        gamma=recipe.gamma,
-        gae_lambda=recipe.gae_lambda,
-        vf_coef=recipe.value_weight,
-        ent_coef=ent_coef,
-        device="cpu",
-        policy_kwargs={"network": network, "ortho_init": False} | policy_kwargs,
-    )
-    model.set_logger(Logger(None, []))
-    return model
-
-
-def improve(model: PPO) -> Iterator[tuple[int, dict[str, float]]]:
-    """One rollout and its update at a time; yields its drone-steps and SB3's figures."""
+    rng: Generator,
+) -> Iterator[tuple[int, dict[str, float]]]:
+    """One rollout and its update at a time; yields its drone-steps and the losses."""
+    sorties = [Sortie(draw_task, senses, rng) for _ in range(recipe.sorties)]
+    optimiser = MuonAndAdam(network.parameters(), recipe.flight_rate, network.matrices())
     while True:
-        before = model.num_timesteps
-        model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
-        figures = {
-            name.replace("train/", "ppo/"): float(value) for name, value in model.logger.name_to_value.items()
-        }
-        if isinstance(model.policy, AnchoredPolicy):
-            figures["ppo/anchor_loss"] = figures.pop("ppo/entropy_loss")
-        else:
-            del figures["ppo/std"]  # of SB3's own noise, which is not used
-        yield model.num_timesteps - before, figures
+        with torch.no_grad():
+            steps = [_step(network, anchor, sorties, recipe, rng) for _ in range(recipe.sortie_steps)]
+        rollout = Rollout(*map(torch.cat, zip(*steps, strict=True)))
+        set_rate(optimiser, recipe.flight_rate, progress())
+        order = torch.from_numpy(rng.permutation(len(rollout.rows)))
+        for batch in order.tensor_split(max(len(order) // recipe.flight_batch, 1)):
+            surrogate, straying = _losses(network, Rollout(*(part[batch] for part in rollout)))
+            network.zero_grad()
+            (surrogate + straying).backward()
+            optimiser.step()
+        yield len(order), {"ppo/policy_gradient_loss": surrogate.item(), "ppo/anchor_loss": straying.item()}
+
+
+def _step(
+    network: SectorNetwork, anchor: SectorNetwork, sorties: list[Sortie], recipe: Recipe, rng: Generator
+) -> Rollout:
+    seen = [sortie.look() for sortie in sorties]
+    sizes, rows = [len(part) for part in seen], torch.from_numpy(np.concatenate(seen))
+    means, anchors = network(rows)[0].numpy(), anchor(rows)[0].numpy()
+    moving = np.repeat([sortie.view.moving for sortie in sorties], sizes)
+    late = np.repeat([min(sortie.view.clock[0] / SETTLING_STEPS, 1) for sortie in sorties], sizes)
+    spreads = np.where(moving, recipe.moving_noise, np.interp(late, (0, 1), recipe.standing_noise))
+
+    noise = rng.standard_normal((len(rows), recipe.tries // 2, 3), np.float32)
+    noise = np.hstack([noise, -noise])
+    cuts, tries = np.cumsum(sizes)[:-1], means[:, None] + spreads[:, None, None] * noise
+    advantages = [
+        _advantages(sortie.fly(own, others), recipe.indifference, recipe.greed)
+        for sortie, own, others in zip(sorties, np.split(means, cuts), np.split(tries, cuts), strict=True)
+    ]
+    left = np.where(moving, (1 - late) * (late < MOVING_CLOCK / SETTLING_STEPS), (1 - late) / recipe.release)
+    opening = np.minimum(left, 1) ** 2
+    fast = np.minimum(np.square(anchors).sum(axis=1), 1) ** 2
+    held = recipe.anchor + recipe.opening_anchor * opening + recipe.fast_anchor * fast
+    parts = means, spreads, noise, np.concatenate(advantages), anchors, held
+    return Rollout(rows, *(torch.tensor(part, dtype=torch.float32) for part in parts))
+
+
+def _advantages(rewards: Floats, indifference: float, greed: float) -> Floats:
+    """Of one env. Differences far below `indifference`, as a share of a drone's reward, stay small.
+
+    By `greed`, the best tries count exponentially more. A disc's reward jumps at each user, and the mean
+    slope would only keep the edge clear of them all.
+    """
+    gains = rewards - rewards.mean(axis=1, keepdims=True)
+    least = indifference * abs(rewards).mean() / len(rewards) + 1e-12
+    gains /= np.hypot(gains.std(axis=1, keepdims=True), least)
+    weights = np.exp(greed * gains)
+    return weights / weights.mean(axis=1, keepdims=True) - 1
+
+
+def _losses(network: SectorNetwork, batch: Rollout) -> tuple[Tensor, Tensor]:
+    means = network(batch.rows)[0]
+    shift = ((means - batch.means) / batch.spreads[:, None])[:, None]
+    ratios = (shift * (batch.noise - shift / 2)).sum(dim=-1).exp()
+    gains = torch.minimum(ratios * batch.advantages, ratios.clamp(1 - CLIP, 1 + CLIP) * batch.advantages)
+    return -gains.mean(), (batch.anchor_weights * (means - batch.anchors).square().sum(dim=1)).mean()

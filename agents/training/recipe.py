@@ -1,7 +1,7 @@
 """The settings of a training run."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
@@ -18,11 +18,9 @@ class Share(NamedTuple):
     of_steps: float
 
 
-SHARES = {
-    "lessons": Share(0.36, 1 / 1800),  # counted in plans, the others in drone-steps
-    "imitation": Share(0.52, 0.85),
-    "ppo": Share(0.12, 0.15),
-}
+STAGES = ("lessons", "imitation", "rota", "ppo")
+STEPS_PER_LESSON = 2000
+"""Of imitation. A budget counts lessons in plans, and all else in drone-steps."""
 
 
 @dataclass(frozen=True)
@@ -40,43 +38,84 @@ class Order:
         if not self.varied:
             return settings
         changes = varied_task(rng, settings.scenario) if rng.random() < 0.5 else {}
-        task = _PLAIN_TASKS[rng.random() < 0.3]
+        task = _PLAIN_TASKS[rng.random() < 0.25]
+        if task == "placement" or rng.random() < 0.5:
+            changes["battery"] = None
+        changes["start"] = str(rng.choice(self.starts(settings)))
         return settings.replace(**changes, task=task if settings.task in _PLAIN_TASKS else settings.task)
+
+    def starts(self, settings: Settings) -> list[str]:
+        """Each is as likely as the others."""
+        return [settings.start] * 8 + ["ring", "gbs"] if self.varied else [settings.start]
 
 
 @dataclass(frozen=True)
 class Recipe(Order):
     """Lessons from search, their imitation, and then PPO."""
 
-    shares: ClassVar[dict[str, Share]] = SHARES
-
-    channels: int = 48
+    channels: int = 64
     layers: int = 3
 
+    imitation_share: float = 0.85
+    """Of a budget in steps. PPO gets the rest."""
     evaluations_per_drone: int = 1500
-    imitation_rate: float = 8e-3
+    noise_steps: tuple[int, ...] = (0, 2, 4, 11, 30, 64)
+    """When the exercises' noise reaches each of its levels."""
+    imitation_rate: float = 6e-3
     imitation_batch: int = 768
 
-    ppo_rate: float = 4e-4
-    ppo_batches: int = 16
-    ppo_epochs: int = 2
-    squads: int = 6
-    rollout_steps: int = 64
-    gamma: float = 0.5
-    gae_lambda: float = 0.6
-    value_weight: float = 0.1
-    log_std: float = -2.1
-    anchor_weight: float = 10.0
-    moving_anchor_share: float = 0.05
-    free_from_step: int = 52
-    """On a standing crowd, PPO shapes only the steps from this one on."""
+    flight_rate: float = 1.2e-3
+    flight_batch: int = 640
+    sorties: int = 96
+    sortie_steps: int = 4
+    tries: int = 24
+    standing_noise: tuple[float, float] = (0.25, 0.14)
+    """At the first step and at the last."""
+    moving_noise: float = 0.17
+    greed: float = 2.0
+    indifference: float = 0.03
+    anchor: float = 2.5
+    opening_anchor: float = 40.0
+    fast_anchor: float = 3.0
+    release: float = 0.25
+    """On a standing crowd, the opening's anchor fades over this last share of the episode."""
+
+    def shares(self, settings: Settings) -> dict[str, Share]:
+        """By stage."""
+        part, rota = self.imitation_share, 0.1 * bool(settings.battery)
+        shares = {
+            "lessons": Share(0.2, part / STEPS_PER_LESSON),
+            "imitation": Share(0.35, part),
+            "ppo": Share(0.45 - rota, 1 - part),
+        }
+        return shares | ({"rota": Share(rota, rota * part)} if rota else {})
+
+
+def tuned_for(settings: Settings) -> dict[str, Any]:
+    """Where a task's `Recipe` differs. Shadows and doubt both blur the reward, so tries are spread wider."""
+    if settings.scenario.city or settings.cities:
+        return {
+            "flight_rate": 2e-3, "tries": 8, "standing_noise": (0.45, 0.22), "moving_noise": 0.3,
+            "greed": 1.0, "anchor": 0.3, "opening_anchor": 2.0, "fast_anchor": 0.5, "release": 1.0,
+            "imitation_share": 0.7,
+        }  # fmt: skip
+    if settings.sensing:
+        return {
+            "imitation_share": 0.55, "moving_noise": 0.22, "greed": 0.5,
+            "anchor": 1.2, "opening_anchor": 3.0, "fast_anchor": 1.0,
+        }  # fmt: skip
+    if settings.scenario.interference == "full":  # sharing out the crowd takes longer
+        return {
+            "noise_steps": (0, 4, 10, 26, 42, 64), "imitation_share": 0.75,
+            "tries": 12, "greed": 1.0, "anchor": 1.0, "opening_anchor": 10.0,
+        }  # fmt: skip
+    return {}
 
 
 @dataclass(frozen=True)
 class ScratchRecipe(Order):
     """PPO from random weights."""
 
-    shares: ClassVar[dict[str, Share]] = {"ppo": Share(1.0, 1.0)}
     from_scratch: bool = True
 
     channels: int = 32
@@ -102,21 +141,25 @@ class ScratchRecipe(Order):
     nearness_weight: float = 2.3
     load_weight: float = 2.0
 
+    def shares(self, settings: Settings) -> dict[str, Share]:
+        """By stage."""
+        return {"ppo": Share(1.0, 1.0)}
+
 
 def recipe_of(stored: dict[str, Any]) -> Recipe | ScratchRecipe:
-    """From a card or a checkpoint."""
-    return ScratchRecipe(**stored) if stored.get("from_scratch") else Recipe(**stored)
+    """From a card or a checkpoint. What only an earlier release's PPO used is dropped."""
+    kind = ScratchRecipe if stored.get("from_scratch") else Recipe
+    return kind(**{field.name: stored[field.name] for field in fields(kind) if field.name in stored})
 
 
 def blind_spots(settings: Settings) -> list[str]:
-    """What the agent does not learn of a task."""
+    """What training from scratch does not learn of a task."""
     spots = {
-        "the agent does not see its batteries, and learns no rota: only the autopilot sends drones home": (
-            settings.battery
-        ),
-        "the agent learns to serve the users whom it hears, and not to look for others": (
+        "from scratch, the agent learns no rota: only the autopilot sends drones home": settings.battery,
+        "from scratch, the agent learns to serve the users whom it hears, and not to look for others": (
             settings.sensing and settings.sensing.heard_only
         ),
+        "from scratch, the agent does not see roofs": settings.scenario.city or settings.cities,
     }
     return [text for text, applies in spots.items() if applies]
 

@@ -7,10 +7,16 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.training.credit import credit
-from dbs_gym import State
+from dbs_gym import Flight, State
 from dbs_gym.physics import flight_power_w
 
 UTILITY = {"utility": 1.0}
+
+
+def move_energy_j(moves_m: Floats, flight: Flight) -> Floats:
+    """What each of (..., 3) moves takes, if it is made in one step."""
+    east, north, up = np.moveaxis(moves_m, -1, 0) / flight.step_s
+    return flight.step_s * flight_power_w(np.hypot(east, north), up)
 
 
 def reward_credit(reward: Any, before: State, after: State, gamma: float) -> Floats:
@@ -24,9 +30,8 @@ def reward_credit(reward: Any, before: State, after: State, gamma: float) -> Flo
     size, k, _ = after.drones.shape
     moved = np.tri(k + 1, k, -1, bool)
     layouts = np.where(moved[..., None], after.drones[:, None], before.drones[:, None])
-    step_s = after.flight.step_s
-    east, north, up = np.moveaxis(after.drones - before.drones, -1, 0) / step_s
-    flown_j, hovered_j = step_s * flight_power_w(np.hypot(east, north), up), step_s * flight_power_w(0, 0)
+    flown_j = move_energy_j(after.drones - before.drones, after.flight)
+    hovered_j = move_energy_j(np.zeros(3), after.flight)
     energy_j = k * hovered_j + (1 - gamma) * (flown_j - hovered_j) @ moved.T
     states = dataclasses.replace(after.with_fleets(layouts), energy_j=energy_j.ravel())
     rewards = states.reward(reward).reshape(size, k + 1)

@@ -1,33 +1,51 @@
 """Stable-Baselines3's PPO from random weights and reward alone, with one policy shared by all drones."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import torch
 from numpy.random import Generator
 from stable_baselines3 import PPO
-from torch import Tensor
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import Tensor, nn
 
-from agents.features import CLOCK_COLUMN
+from agents.features.crowd import CLOCK_COLUMN
 from agents.training.adapter import DrawTask, Pupils
 from agents.training.optimiser import MuonAndAdam
-from agents.training.ppo import SectorPolicy, ppo_on
 from agents.training.recipe import ScratchRecipe
 from agents.training.shaping import shaped_credit
 from agents.training.torch_network import SectorNetwork
 from agents.vector.slots import Slots
 
 
-class ExploringPolicy(SectorPolicy):
-    """Its noise is not learnt. It shrinks over each episode, and over the run."""
+class ExploringPolicy(ActorCriticPolicy):
+    """A Gaussian policy whose mean and value come straight from a `SectorNetwork`.
+
+    Its noise is not learnt. It shrinks over each episode, and over the run.
+    """
 
     def __init__(
-        self, *args: Any, recipe: ScratchRecipe, progress: Callable[[], float], **kwargs: Any
+        self,
+        *args: Any,
+        network: SectorNetwork,
+        recipe: ScratchRecipe,
+        progress: Callable[[], float],
+        **kwargs: Any,
     ) -> None:
-        self._recipe, self._progress = recipe, progress
+        self._held, self._recipe, self._progress = (
+            (network,),
+            recipe,
+            progress,
+        )  # no module can be an attribute yet
         super().__init__(*args, **kwargs)
+        # SB3's own heads would undo the symmetry. With no gradient, the optimiser passes over theirs.
+        self.action_net, self.value_net = nn.Identity(), nn.Identity()  # type: ignore[assignment]
+
+    def _build_mlp_extractor(self) -> None:
+        self.mlp_extractor = self._held[0]  # type: ignore[assignment]
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         self._shrunk = self._recipe.noise_shrink ** self._progress()  # an update keeps its rollout's
@@ -61,9 +79,37 @@ def scratch_ppo(
     credit = partial(shaped_credit, recipe)
     slots = Slots([Pupils(draw_task, credit, rng, recipe.pace) for _ in range(recipe.squads)])
     policy = {
+        "network": network,
+        "ortho_init": False,
         "recipe": recipe,
         "progress": progress,
         "optimizer_class": MuonAndAdam,
         "optimizer_kwargs": {"matrices": network.matrices()},
     }
-    return ppo_on(ExploringPolicy, network, slots, recipe, progress, 0.0, policy)
+    model = PPO(
+        ExploringPolicy,
+        slots,
+        learning_rate=lambda _: recipe.ppo_rate * min(1.0, 1.5 * (1 - progress())),
+        n_steps=recipe.rollout_steps,
+        batch_size=slots.num_envs * recipe.rollout_steps // recipe.ppo_batches,
+        n_epochs=recipe.ppo_epochs,
+        gamma=recipe.gamma,
+        gae_lambda=recipe.gae_lambda,
+        vf_coef=recipe.value_weight,
+        device="cpu",
+        policy_kwargs=policy,
+    )
+    model.set_logger(Logger(None, []))
+    return model
+
+
+def improve(model: PPO) -> Iterator[tuple[int, dict[str, float]]]:
+    """One rollout and its update at a time; yields its drone-steps and SB3's figures."""
+    while True:
+        before = model.num_timesteps
+        model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        figures = {
+            name.replace("train/", "ppo/"): float(value) for name, value in model.logger.name_to_value.items()
+        }
+        figures.pop("ppo/std", None)  # of SB3's own noise, which is not used
+        yield model.num_timesteps - before, figures

@@ -8,9 +8,9 @@ only the later ones for the utility. All steps pay a drone for nearing an even l
 import numpy as np
 
 from agents.arrays import Bools, Floats
-from agents.features import clock_of
 from agents.training.recipe import ScratchRecipe
 from agents.training.reward_credit import UTILITY, reward_credit
+from agents.view import clock_at
 from dbs_gym import State
 from dbs_gym.toolkit.kernels import kernel, read_only
 
@@ -20,7 +20,7 @@ def shaped_credit(recipe: ScratchRecipe, reward: object, before: State, after: S
     if reward != UTILITY:
         return reward_credit(reward, before, after, recipe.gamma)
     evening = recipe.load_weight * (_evenness(after) - _evenness(before))
-    if clock_of(before)[0] >= recipe.spreading_steps:
+    if clock_at(before.step[0], before.moving) >= recipe.spreading_steps:
         return evening + reward_credit(reward, before, after, recipe.gamma)
     return evening + spreading_credit(before, after) @ (recipe.balance_weight, recipe.nearness_weight)
 

@@ -1,10 +1,28 @@
-"""The agent's network in torch, for training. `network` explains it."""
+"""The agent's network in torch, for training. `network` explains it.
 
+A layer that mixes sectors by their angle is a circular convolution. Here it is worked out on the sectors'
+Fourier modes, which takes a quarter of the multiplications.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.features import DIRECTIONS, PER_SECTOR, SCALARS, SECTORS
-from agents.network import CLIMB, PUSH, VALUE, Weights, unrolled
+from agents.features import sizes_of
+from agents.features.polar import DIRECTIONS, SECTORS
+from agents.network import CLIMB, OFFSETS, PUSH, VALUE, Weights
+
+_ANGLES = np.arange(SECTORS) * 2 * np.pi / SECTORS
+_WAVES = np.array(
+    [np.cos([0 * _ANGLES, SECTORS / 2 * _ANGLES]) / np.sqrt(2)]
+    + [[np.cos(n * _ANGLES), np.sin(n * _ANGLES)] for n in range(1, SECTORS // 2)]
+) * np.sqrt(2 / SECTORS)
+"""Orthonormal, in pairs that a convolution keeps apart."""
+_MODES = torch.tensor(_WAVES.reshape(SECTORS, SECTORS), dtype=torch.float32)
+_BY_OFFSET = torch.tensor(np.einsum("pas,pbt,sto->pbao", _WAVES, _WAVES, np.eye(SECTORS)[OFFSETS])).float()
+_DIRECTIONS = torch.tensor(DIRECTIONS, dtype=torch.float32)
 
 
 class SectorNetwork(nn.Module):
@@ -12,10 +30,11 @@ class SectorNetwork(nn.Module):
 
     latent_dim_pi, latent_dim_vf = 3, 1
 
-    def __init__(self, channels: int, layers: int) -> None:
+    def __init__(self, channels: int, layers: int, senses: Sequence[str] = ()) -> None:
         super().__init__()
-        self.sector = nn.Parameter(torch.randn(PER_SECTOR, channels) * PER_SECTOR**-0.5)
-        self.scalar = nn.Parameter(torch.randn(SCALARS, channels) * PER_SECTOR**-0.5)
+        per_sector, scalars = sizes_of(senses)
+        self.sector = nn.Parameter(torch.randn(per_sector, channels) * per_sector**-0.5)
+        self.scalar = nn.Parameter(torch.randn(scalars, channels) * per_sector**-0.5)
         self.bias = nn.Parameter(torch.zeros(channels))
         self.mixing = nn.ParameterList(
             torch.randn(SECTORS * channels, channels) * (SECTORS * channels) ** -0.5 for _ in range(layers)
@@ -23,25 +42,20 @@ class SectorNetwork(nn.Module):
         self.mixing_bias = nn.Parameter(torch.zeros(layers, channels))
         self.head = nn.Parameter(torch.randn(channels, 3) * 0.01)
         self.head_bias = nn.Parameter(torch.zeros(3))
-        self.half_precision = any(
-            torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16")
-        )
 
     def forward(self, rows: Tensor) -> tuple[Tensor, Tensor]:
-        split = SECTORS * PER_SECTOR
-        with torch.autocast("cpu", torch.bfloat16, enabled=self.half_precision):
-            shared = torch.addmm(self.bias, rows[:, split:], self.scalar)
-            sectors = rows[:, :split].reshape(-1, PER_SECTOR) @ self.sector
-            hidden = (sectors.view(len(rows), SECTORS, -1) + shared[:, None]).relu_().flatten(1)
-            for mixing, bias in zip(self.mixing, self.mixing_bias, strict=True):
-                hidden = hidden + torch.addmm(bias.repeat(SECTORS), hidden, unrolled(mixing)).relu_()
-        readout = torch.zeros(SECTORS, len(self.head), 4)
-        readout[..., :2] = self.head[:, PUSH, None] * torch.tensor(DIRECTIONS, dtype=torch.float32)[:, None]
-        readout[..., 2:] = self.head[:, [CLIMB, VALUE]]
-        out = hidden.float() @ (readout.flatten(0, 1) / SECTORS) + nn.functional.pad(
-            self.head_bias[1:], (2, 0)
-        )
-        return out[:, :3], out[:, 3:]
+        size, channels, split = len(rows), len(self.bias), SECTORS * len(self.sector)
+        shared = torch.addmm(self.bias[:, None], self.scalar.T, rows[:, split:].T)
+        sectors = rows[:, :split].view(size, SECTORS, -1).permute(1, 2, 0)
+        hidden = torch.baddbmm(shared, self.sector.T.expand(SECTORS, -1, -1), sectors).relu_()
+        for mixing, bias in zip(self.mixing, self.mixing_bias, strict=True):
+            blocks = torch.einsum("pbao,oij->pbjai", _BY_OFFSET, mixing.view(SECTORS, channels, channels))
+            modes = (_MODES @ hidden.flatten(1)).view(-1, 2 * channels, size)
+            mixed = _MODES.T @ (blocks.reshape(-1, 2 * channels, 2 * channels) @ modes).view(SECTORS, -1)
+            hidden = hidden + (mixed.view_as(hidden) + bias[:, None]).relu_()
+        votes = (torch.bmm(self.head.T.expand(SECTORS, -1, -1), hidden) + self.head_bias[:, None]) / SECTORS
+        mean = torch.column_stack([votes[:, PUSH].T @ _DIRECTIONS, votes[:, CLIMB].sum(dim=0)])
+        return mean, votes[:, VALUE].sum(dim=0)[:, None]
 
     def forward_actor(self, rows: Tensor) -> Tensor:
         return self(rows)[0]
@@ -58,9 +72,9 @@ class SectorNetwork(nn.Module):
         return {name: tensor.numpy().copy() for name, tensor in self.state_dict().items()}
 
 
-def torch_network(weights: Weights) -> SectorNetwork:
+def torch_network(weights: Weights, senses: Sequence[str] = ()) -> SectorNetwork:
     """The network with these weights."""
     layers, channels = weights["mixing_bias"].shape
-    network = SectorNetwork(channels, layers)
-    network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+    network = SectorNetwork(channels, layers, senses)
+    network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})
     return network

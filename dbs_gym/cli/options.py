@@ -29,8 +29,8 @@ _TRUTHS = {"true": True, "false": False}
 POSITIVE = click.IntRange(min=1)
 SEED = click.IntRange(0, 2**32 - 1)
 POLICY_HELP = (
-    "hover, random, bkm, ddp, eddp, search, ppo, kmeans, pso, genetic, a trained model's path, or "
-    "module:attribute."
+    "hover, random, bkm, ddp, eddp, search, ppo, imitation, ppo-scratch, kmeans, pso, genetic, a trained "
+    "model's path, or module:attribute."
 )
 
 

@@ -3,16 +3,19 @@
 from dbs_gym.base.checks import number, whole
 from dbs_gym.physics.moves.evaluator import Evaluator
 from dbs_gym.planning.fleet_size import bisect_fleet, first_to_meet_target, planned_result
+from dbs_gym.planning.memory import Memory, hearing_now
 from dbs_gym.planning.planner import Planner
 from dbs_gym.planning.steering import lifted
 from dbs_gym.scenario import checked_users
 
 __all__ = [
     "Evaluator",
+    "Memory",
     "Planner",
     "bisect_fleet",
     "checked_users",
     "first_to_meet_target",
+    "hearing_now",
     "lifted",
     "number",
     "planned_result",

@@ -76,7 +76,7 @@ def test_a_cluster_that_sees_no_files_and_loses_a_worker_gives_the_same_results(
     trigger.touch()
     Path("fragile.py").write_text(FRAGILE_POLICY.format(trigger=str(trigger), caller=os.getpid()))
     shutil.copy(checkout / "examples/festival.csv", "crowd.csv")
-    shutil.copytree(checkout / "agents/weights/overlap", "model")
+    shutil.copytree(checkout / "agents/weights/ppo/overlap", "model")
     line = "compare --policy fragile:rise_and_kill_once --policy model --crowd crowd.csv --episodes 8 --json"
 
     on_cluster = cli(f"{line} --output out --scheduler {address}")

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import dbs_gym
-from agents.training import run
+from agents.training import stages
 from dbs_gym.base.storage import write_text
 
 
@@ -52,7 +52,7 @@ def test_training_goes_on_after_ctrl_c_and_a_full_disk(cli, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(run, "new_ppo", interrupt)
+        patch.setattr(stages, "refine", interrupt)
         cli(line + " --steps 4000", code=130)
     stopped = json.loads(Path("run/model.json").read_text())["counts"]
     assert stopped["imitation"] > 0 == stopped["ppo"]

@@ -8,16 +8,19 @@ import pytest
 from numpy.testing import assert_allclose
 
 import agents
-from agents.features import CLOCK_COLUMN
+from agents.features.crowd import CLOCK_COLUMN
 from agents.model_files import load_model
 from agents.policy import PPOScratch
-from agents.training import launch, run
+from agents.training import launch, run, stages
 from agents.training.adapter import Pupils
+from agents.training.credit import credit
+from agents.training.curriculum import FLEET_SIZES
 from agents.training.recipe import ScratchRecipe
 from agents.training.reward_credit import UTILITY, reward_credit
 from agents.training.shaping import shaped_credit, spreading_credit
+from agents.vector.slots import Slots
 from baselines import annealing
-from dbs_gym import Scenario, Settings, State, compare
+from dbs_gym import Battery, DBSWarning, Scenario, Sensing, Settings, State, compare
 
 SMALL = {"n_users": 30, "n_drones": 3}
 LINE = "train --users 30 --drones 3 --output run"
@@ -40,7 +43,7 @@ def one_step(step=0, **settings):
 
 
 def test_it_learns_from_reward_with_no_planner(tmp_path, monkeypatch):
-    monkeypatch.delattr(run, "new_lesson")
+    monkeypatch.delattr(stages, "new_lesson")
     monkeypatch.delattr(annealing, "_compiled_round")
     agents.train(tmp_path, steps=60_000, from_scratch=True, **SMALL)
     _, card = load_model(tmp_path)
@@ -65,10 +68,70 @@ def test_a_run_repeats_and_resumes_only_as_it_began(cli):
 
 
 @pytest.mark.parametrize("task", ["tracking", "scouting"])
-@pytest.mark.filterwarnings("ignore:the agent learns to serve")
+@pytest.mark.filterwarnings("ignore:from scratch")
 def test_it_trains_on_moving_crowds(task, tmp_path):
     agents.train(tmp_path, steps=1, from_scratch=True, settings=Settings(task, **SMALL))
     assert load_model(tmp_path)[1]["curve"][0][1] > 0
+
+
+def test_credits_add_up_to_the_fleets_gain():
+    envs = gym.make_vec("DBSPlacement-v0", 3)
+    envs.reset(seed=0)
+    before, actions = envs.state, envs.action_space.sample()
+    actions[:, 4] = 0
+    envs.step(actions)
+    shares = credit(before, envs.state)
+    gain = np.log1p(envs.state.result.utility * 2) - np.log1p(before.result.utility * 2)
+    assert_allclose(shares.sum(axis=1), 10 * gain)
+    assert not shares[:, 4].any()
+
+
+@pytest.mark.parametrize(
+    "reward", [{"satisfaction": 1, "energy": -0.5}, lambda state: state.drones[:, 2].sum()]
+)
+def test_credits_add_up_to_the_gain_over_hovering(reward):
+    flying, hovering = (gym.make_vec("DBSPlacement-v0", 3, n_drones=4, reward=reward) for _ in range(2))
+    for envs in (flying, hovering):
+        envs.reset(seed=0)
+    before, actions = flying.state, np.random.default_rng(0).uniform(-1, 1, (3, 4, 3))
+    actions[:, 2] = 0
+    gain = flying.step(actions)[1] - hovering.step(0 * actions)[1]
+    shares = reward_credit(flying.settings.reward, before, flying.state, gamma=0)
+    scales = shares.sum(axis=1) / gain
+    assert scales == pytest.approx([abs(scales[0])] * 3, rel=1e-4)
+    assert not shares[:, 2].any()
+
+
+@pytest.mark.parametrize(
+    ("part", "warning"),
+    [({"battery": Battery()}, "learns no rota"), ({"sensing": Sensing()}, "look for others")],
+)
+def test_it_says_what_it_leaves_unlearnt(part, warning, tmp_path):
+    with pytest.warns(DBSWarning, match=warning):
+        agents.train(tmp_path, steps=1, from_scratch=True, **SMALL, **part)
+    assert compare({"mine": tmp_path}, episodes=1, **SMALL, **part).values("mine", "utility") > 0
+
+
+@pytest.mark.parametrize("n_drones", [8, 10, 61])
+def test_varied_tasks_keep_their_slots_and_sb3s_contract(n_drones):
+    task, recipe, rng = (
+        Settings(n_users=20, n_drones=n_drones),
+        ScratchRecipe(varied=True),
+        np.random.default_rng(0),
+    )
+
+    def draw(rng):
+        return recipe.draw_task(task, rng).replace(n_users=20, task="placement")
+
+    slots = Slots([Pupils(draw, lambda _, __, after: after.drones[..., 0], rng) for _ in range(4)])
+    assert all(60 % k == 0 for k in FLEET_SIZES)
+    steps = [slots.step(np.zeros((slots.num_envs, 3), np.float32)) for _ in range(65)]
+    assert {len(step[0]) for step in steps} == {slots.num_envs}
+    assert [step[2].all() for step in steps] == [False] * 63 + [True, False]
+    rows, _, _, infos = steps[63]
+    assert (rows[0, CLOCK_COLUMN], infos[0]["terminal_observation"][CLOCK_COLUMN]) == (1, -1)
+    assert infos[0]["TimeLimit.truncated"] is False  # so PPO makes no forward pass for each slot
+    assert all(row in slots.observation_space for row in rows)
 
 
 def test_spreading_credits_add_up_to_the_fleets_gain():

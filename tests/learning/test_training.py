@@ -7,34 +7,45 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import agents
+from agents.features import features
+from agents.model_files import load_model
+from agents.network import Network
+from agents.pilot import Brain
+from agents.policy import PPO
 from agents.training import launch
-from agents.training.adapter import drone_slots
 from agents.training.checkpoint import load_checkpoint
+from agents.training.folders import new_run
 from agents.training.lessons import new_lesson
+from agents.training.ppo import refine
 from agents.training.recipe import Recipe
-from agents.training.reward_credit import reward_credit
+from agents.training.torch_network import SectorNetwork, torch_network
+from agents.training.tries import rewards_of_tries
+from agents.training.tuning import tuning_score
+from agents.view import view_of
 from dbs_gym import (
     Battery,
     DBSWarning,
     InputError,
     Scenario,
-    Sensing,
     Settings,
     State,
     compare,
     crowds,
     load_policy,
 )
+from dbs_gym.planning.episode import fly_episode
 
 SMALL = {"n_users": 20, "n_drones": 2}
 
 
 @pytest.fixture(autouse=True)
 def brief(monkeypatch):
-    """A small network, and a short rollout."""
-    changes = {"channels": 8, "layers": 1, "squads": 1, "rollout_steps": 8, "imitation_batch": 32}
+    """A small network, a short rollout and a short curve."""
+    monkeypatch.setattr("agents.training.run.CURVE_POINTS", 2)
+    changes = {"channels": 8, "layers": 1, "sorties": 8, "imitation_batch": 32}
     monkeypatch.setattr(launch, "Recipe", lambda **given: replace(Recipe(**given), **changes))
 
 
@@ -58,19 +69,6 @@ def test_a_score_on_the_training_crowd_is_said_not_to_be_held_out(tmp_path):
         compare([tmp_path], crowd=other, n_drones=2, episodes=1)
 
 
-@pytest.mark.parametrize("n_drones", [8, 61])
-def test_varied_tasks_keep_the_slots_of_any_fleet(n_drones):
-    task, recipe = Settings(n_users=20, n_drones=n_drones), Recipe(varied=True)
-
-    def draw(rng):
-        return recipe.draw_task(task, rng).replace(n_users=20, task="placement")
-
-    slots = drone_slots(draw, 4, 0.5, np.random.default_rng(0))
-    assert slots.num_envs not in (4 * 56, 4 * 60, 4 * 61)
-    assert len(slots.reset()) == slots.num_envs
-    assert {len(slots.step(np.zeros((slots.num_envs, 3)))[0]) for _ in range(66)} == {slots.num_envs}
-
-
 @pytest.mark.parametrize(("size", "n_users"), [(4, 200), (600, 3)])
 def test_a_batch_gets_each_envs_own_action(size, n_users):
     envs, policy = gym.make_vec("DBSPlacement-v0", size, n_users=n_users, n_drones=5), load_policy("ppo")
@@ -91,19 +89,72 @@ def test_lessons_are_plans_for_the_reward():
 
 
 @pytest.mark.parametrize(
-    "reward", [{"satisfaction": 1, "energy": -0.5}, lambda state: state.drones[:, 2].sum()]
+    "reward", ["utility", {"satisfaction": 1, "energy": -0.5}, lambda state: state.drones[:, 2].sum()]
 )
-def test_credits_add_up_to_the_gain_over_hovering(reward):
-    flying, hovering = (gym.make_vec("DBSPlacement-v0", 3, n_drones=4, reward=reward) for _ in range(2))
-    for envs in (flying, hovering):
-        envs.reset(seed=0)
-    before, actions = flying.state, np.random.default_rng(0).uniform(-1, 1, (3, 4, 3))
-    actions[:, 2] = 0
-    gain = flying.step(actions)[1] - hovering.step(0 * actions)[1]
-    shares = reward_credit(flying.settings.reward, before, flying.state, gamma=0)
-    scales = shares.sum(axis=1) / gain
-    assert scales == pytest.approx([abs(scales[0])] * 3, rel=1e-4)
-    assert not shares[:, 2].any()
+def test_a_try_is_paid_what_the_env_would_have_paid(reward):
+    def flown(action):
+        env = gym.make("DBSTracking-v0", n_drones=4, reward=reward).unwrapped
+        env.reset(seed=0)
+        return env.state.drones, env.step(action)[1], env.state, env.settings.reward
+
+    rng = np.random.default_rng(0)
+    action, tries = rng.uniform(-0.7, 0.7, (4, 3)), rng.uniform(-0.7, 0.7, (2, 3, 3))
+    starts, _, after, checked = flown(action)
+    paid = rewards_of_tries(checked, starts, after, np.array([1, 3]), tries)
+    for row, drone in enumerate((1, 3)):
+        others = [np.where(np.arange(4)[:, None] == drone, one, action) for one in tries[row]]
+        assert paid[row] == pytest.approx([flown(other)[1] for other in others], rel=1e-4)
+
+
+def test_ppo_raises_the_reward_of_a_poor_imitation():
+    task = {"n_users": 40, "n_drones": 2, "reward": "satisfaction"}
+    torch.manual_seed(0)
+    start = SectorNetwork(8, 1).weights()
+    recipe, network = Recipe(sorties=16, flight_rate=1e-2, anchor=0, opening_anchor=0), torch_network(start)
+    rounds = refine(
+        network,
+        torch_network(start),
+        lambda _: Settings(**task),
+        [],
+        recipe,
+        lambda: 0,
+        np.random.default_rng(0),
+    )
+    for _ in range(40):
+        next(rounds)
+    before, after = (
+        tuning_score(Brain.of(one, {}), Settings(**task), 20) for one in (start, network.weights())
+    )
+    assert after > before + 0.2
+
+
+def test_a_run_keeps_the_network_before_ppo_and_another_starts_from_it(cli):
+    line = "train --users 20 --drones 2 --steps 2000"
+    cli(line + " --output run")
+    (before, early), (after, late) = load_model(Path("run/imitation")), load_model(Path("run"))
+    assert early["counts"] == late["counts"] | {"ppo": 0} != late["counts"]
+    assert not np.array_equal(before["head"], after["head"])
+
+    cli(line + " --output next --env DBSScouting-v0 --start-from run/imitation")
+    assert load_model(Path("next"))[1]["senses"] == ["edges", "guesses"]
+    assert (
+        "differs in start_from" in cli(line + " --output next --env DBSScouting-v0 --resume", code=2).stderr
+    )
+    assert "not a trained model" in cli(line + " --output other --start-from nowhere", code=2).stderr
+    assert "choose one" in cli(line + " --output other --start-from run --from-scratch", code=2).stderr
+    assert "already holds a run" in cli(line + " --output run --start-from run", code=2).stderr
+
+
+def test_a_new_sense_starts_with_no_effect():
+    city = Settings("city")
+    run = new_run(Recipe(), city, PPO.folder / "full")
+    (weights, card), view = (
+        load_model(PPO.folder / "full"),
+        view_of(next(fly_episode(load_policy("hover"), 0, city))),
+    )
+    assert run.settings["senses"] == [*card["senses"], "roofs"]
+    widened = Network(run.weights)(features(view, run.settings["senses"]))
+    assert widened == pytest.approx(Network(weights)(features(view, card["senses"])), abs=1e-5)
 
 
 def test_the_command_trains_for_its_reward_and_start(cli):
@@ -117,7 +168,7 @@ def test_the_command_trains_for_its_reward_and_start(cli):
 
 def test_training_in_generated_cities_resumes_in_the_same_ones(tmp_path):
     task = Settings("city", scenario=Scenario(area=(150, 150), gbs=(70, 70)), action="discrete", **SMALL)
-    agents.train(tmp_path, steps=4000, settings=task)
+    agents.train(tmp_path, steps=8000, settings=task)
     lessons = load_checkpoint(tmp_path, task).lessons
     assert len({lesson.scenario.city for lesson in lessons}) == len(lessons) == 3
     for users, _, scenario in lessons:
@@ -127,11 +178,9 @@ def test_training_in_generated_cities_resumes_in_the_same_ones(tmp_path):
         agents.train(tmp_path / "varied", varied=True, settings=task)
 
 
-@pytest.mark.parametrize(
-    ("part", "warning"),
-    [({"battery": Battery()}, "learns no rota"), ({"sensing": Sensing()}, "look for others")],
-)
-def test_training_says_what_it_leaves_unlearnt(part, warning, tmp_path):
-    with pytest.warns(DBSWarning, match=warning):
-        weights(tmp_path, **part)
-    assert compare({"mine": tmp_path}, episodes=1, **SMALL, **part).values("mine", "utility") > 0
+def test_with_a_battery_it_trains_a_swap_network_too(tmp_path):
+    weights(tmp_path, battery=Battery(capacity_wh=12, swap_s=20))
+    (before, card), (after, _) = load_model(tmp_path / "imitation"), load_model(tmp_path)
+    assert card["swaps"] and card["counts"]["rota"] > 0
+    assert np.array_equal(before["swaps.head"], after["swaps.head"])
+    assert compare({"mine": tmp_path}, episodes=1, battery=Battery(), **SMALL).values("mine", "utility") > 0

@@ -10,8 +10,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 import agents
 import dbs_gym
-from agents.training.adapter import drone_slots
-from dbs_gym import Battery, DBSWarning, InputError, Scenario, Sensing, Settings
+from dbs_gym import Battery, DBSWarning, InputError, Scenario, Sensing
 
 SMALL = {"n_users": 30, "n_drones": 3}
 EVERY_PART = {
@@ -87,11 +86,6 @@ def test_sb3s_tools_work_on_it():
     slots.set_options({"drones": [[1, 2, 30]] * 3})
     slots.reset()
     assert slots.get_attr("state")[0].drones[1, 2].tolist() == [1, 2, 30]
-
-
-def test_the_trainer_uses_the_same_class():
-    trainers = drone_slots(lambda rng: Settings(**SMALL), 1, 0.5, np.random.default_rng(0))
-    assert type(trainers) is type(agents.vec_env(**SMALL))
 
 
 def test_mistakes_are_named():

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import dbs_gym
-from agents.policy import SHIPPED
+from agents.policy import PPO
 from baselines import Search
 from dbs_gym import City, InputError, Scenario, State
 from dbs_gym.physics import link_loss_db, sinr_map_db
@@ -76,7 +76,7 @@ def test_the_fewest_drones_meet_the_target_on_it(name):
 def test_ppo_takes_its_weights_for_full_interference(antenna):
     state = State.of(USERS, [[200, 200, 60], [400, 300, 80]], Scenario(antenna=antenna))
     ppo, full, overlap = (
-        dbs_gym.load_policy(p).act(state) for p in ("ppo", SHIPPED / "full", SHIPPED / "overlap")
+        dbs_gym.load_policy(p).act(state) for p in ("ppo", PPO.folder / "full", PPO.folder / "overlap")
     )
     assert ppo.tolist() == full.tolist() != overlap.tolist()
 

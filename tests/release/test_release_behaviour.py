@@ -8,6 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from observed import FILES
 
+from agents.policy import PPO
+
 EXACT = ("users", "present", "drones", "step", "truncated")
 RATE_TOLERANCE = 1e-3
 
@@ -32,7 +34,11 @@ def test_a_trajectory_repeats(case):
     assert_allclose(seen[same].astype(float), expected[same], rtol=0, atol=slack)
 
 
-@pytest.mark.parametrize(("name", "policy"), [("ppo", "ppo"), ("model", FILES / "model")])
+class ReleasedPPO(PPO):
+    folder = FILES / "shipped"
+
+
+@pytest.mark.parametrize(("name", "policy"), [("ppo", ReleasedPPO), ("model", FILES / "model")])
 def test_a_released_agent_acts_as_it_did(name, policy):
     with np.load(FILES / "actions.npz") as stored:
         errors = abs(observed.actions_of(policy) - stored[name]).max(axis=(1, 2))

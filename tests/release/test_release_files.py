@@ -61,7 +61,7 @@ def test_the_stopped_training_goes_on(cli):
     cli(f"train {TASK} --output stopped --resume")
     then, now = read(FILES / "stopped/model.json"), read("stopped/model.json")
     assert now["counts"]["ppo"] > 0 == then["counts"]["ppo"]
-    assert now["counts"] | {"ppo": 0} == then["counts"]
+    assert now["counts"] | {"ppo": 0} == then["counts"] | {"rota": 0}
     assert now["curve"][: len(then["curve"])] == then["curve"]
     assert_holds(now, {part: then[part] for part in ("task", "recipe", "ranges")})
     before, after = (load_tensors(root / "stopped/checkpoint.safetensors") for root in (FILES, Path()))

@@ -1,7 +1,5 @@
-"""What the agent sees: a polar picture around each drone, finest at the edge of its disc.
+"""The crowd and the other drones, as every model sees them.
 
-A row has `PER_SECTOR` numbers for each of `SECTORS` directions, and then `SCALARS` with no
-direction. Turning the world by one sector shifts the sectors by one, which the network relies on.
 Lengths are relative to the disc and counts to a fair load, so the same weights serve any N, k and area.
 """
 
@@ -12,48 +10,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.arrays import FAIR_RATE_BPS, ONE, ZERO, Bools, Floats, Ints, Pair, Singles, f32
-from agents.shares import balanced_shares
-from agents.worth import Market, new_market, open_market, worth_of_users
-from dbs_gym import Scenario, State
+from agents.features.polar import (
+    DIRECTIONS,
+    RINGS,
+    SCALE_OFFSET_M,
+    SECTORS,
+    empty_bins,
+    locate_users,
+    sector_of,
+    spread,
+    total_in,
+)
+from agents.features.shares import balanced_shares
+from agents.features.worth import Market, new_market, open_market, worth_of_users
+from agents.view import SETTLING_STEPS, View
+from dbs_gym import Scenario
 from dbs_gym.toolkit.kernels import (
     Site,
     Workspace,
     aligned_rows,
-    atan,
     compile_ahead,
     kernel,
-    larger,
     load_layout,
-    log2,
     new_workspace,
     over_layouts,
     read_only,
     routine,
     scalar,
     serve,
-    smaller,
 )
 
-SECTORS = 8
-INNER_RINGS, OUTER_RINGS = 5, 8
-RINGS = INNER_RINGS + OUTER_RINGS
 GAPS = 4
 USERS_AT, DRONES_AT, BEARINGS_AT = 0, 3 * RINGS, 3 * (RINGS + GAPS)
 PER_SECTOR = BEARINGS_AT + 4
 SCALARS = 18
 WIDTH = SECTORS * PER_SECTOR + SCALARS
-CLOCK_COLUMN, MOVING_COLUMN = WIDTH - 5, WIDTH - 3
-
-SETTLING_STEPS = 64
-"""The clock runs from 0 to this. The agent makes bold moves early, and ever finer ones later."""
-MOVING_CLOCK, _MOVING_PACE = 36, 3
-"""On a moving crowd the clock runs fast, and stops while moves are still bold enough to follow it."""
-DIRECTIONS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(SECTORS) * 2 * np.pi / SECTORS])
-
-_SCALE_OFFSET_M = 40.0
-"""A drone's unit of length is its radius plus this."""
-_FIRST_RING = 0.03
-"""The width of the rings at the edge, in that unit. Each further ring is twice as wide."""
+CLOCK_COLUMN = WIDTH - 5
 
 
 class Setting(NamedTuple):
@@ -64,42 +56,19 @@ class Setting(NamedTuple):
     moving: bool
 
 
-def features(state: State) -> Singles:
-    """(B × k, WIDTH), a row for each drone of a State or of a batch of them."""
-    batch = state.batched()
-    scenarios = batch.scenarios or batch.scenario
-    return features_of(batch.users, batch.present, batch.drones, clock_of(batch), scenarios, state.moving)
-
-
-def clock_of(batch: State) -> Any:
-    """(B,): the clock in each env."""
-    return np.minimum(_MOVING_PACE * batch.step, MOVING_CLOCK) if batch.moving else batch.step
-
-
-def features_of(
-    users: Floats,
-    present: Bools,
-    drones: Floats,
-    clock: Ints,
-    scenarios: Scenario | tuple[Scenario, ...],
-    moving: bool,
-    fill: Callable[..., None] | None = None,
-) -> Singles:
-    """`features`, from batched positions."""
-    scenario, rows = (
-        scenarios if isinstance(scenarios, Scenario) else scenarios[0],
-        np.zeros((*drones.shape[:2], WIDTH), np.float32),
-    )
-    more = rows, read_only(clock), scenario.area, scenario.altitude_range, moving
-    over_layouts(fill or _features, users, present, drones, scenarios, *more)
-    return rows.clip(-5, 5, out=rows).reshape(-1, WIDTH)
+def see(view: View, fill: Callable[..., None] | None = None) -> Singles:
+    """(B × k, WIDTH)."""
+    rows, scenario = np.zeros((*view.drones.shape[:2], WIDTH), np.float32), view.scenario
+    more = rows, read_only(view.clock), scenario.area, scenario.altitude_range, view.moving
+    over_layouts(fill or _features, view.users, view.present, view.drones, view.scenarios, *more)
+    return rows.reshape(-1, WIDTH)
 
 
 def compile_features(scenario: Scenario) -> None:
-    """Have another core compile what `features` will need."""
+    """Have another core compile what `see` will need."""
     if scenario.channel is None:
         layout = np.zeros((1, 1, 2)), np.ones((1, 1), bool), np.ones((1, 1, 3)), np.zeros(1, int)
-        features_of(*layout, scenario, False, partial(compile_ahead, _features))
+        see(View(*layout, scenario, False), partial(compile_ahead, _features))
 
 
 @kernel
@@ -119,10 +88,7 @@ def _features(
     k, setting = drones.shape[1], Setting(site.gbs, site.radio, area, altitude_range, moving)
     work = new_workspace(users.shape[1], k, len(setting.gbs))
     market = new_market(len(work.users.x), k)
-    polar, bins = (
-        aligned_rows(3, len(work.users.x), np.float32),
-        np.empty((SECTORS + 1, RINGS + 1, 4), np.float32),
-    )
+    polar, bins = aligned_rows(3, len(work.users.x), np.float32), empty_bins()
     for b in range(first, last):
         fleet = drones[b]
         n_users = max(load_layout(work, site, users[b], present[b], fleet), 1)
@@ -133,7 +99,7 @@ def _features(
         for j in range(k):
             sectors = rows[b, j, : SECTORS * PER_SECTOR].reshape(SECTORS, PER_SECTOR)
             radius = fleet[j, 2] * setting.radio.radius_per_altitude
-            _locate_users(polar, work, fleet[j], radius)
+            locate_users(polar, work.users.x, work.users.y, fleet[j], radius)
             worth_of_users(polar[2], market, work, j, setting.radio)
             _see_users(sectors, bins, polar, market, work, fair_load)
             _see_drones(sectors, work, fleet, j, fair_load, setting.radio.radius_per_altitude)
@@ -146,31 +112,6 @@ def _features(
 
 
 @routine
-def _locate_users(polar: Singles, work: Workspace, drone: Floats, radius: float) -> None:
-    """Each user's sector and ring, as real numbers. Inner and outer rings both count from the edge."""
-    x, y, sector, ring = drone[0], drone[1], polar[0], polar[1]
-    per_ring = f32(1 / (_FIRST_RING * (radius + _SCALE_OFFSET_M)))
-    for i in range(len(sector)):
-        sector[i], ring[i] = work.users.x[i] - x, work.users.y[i] - y
-    for i in range(len(sector)):
-        dx, dy = sector[i], ring[i]
-        sector[i], ring[i] = _sector(dx, dy), np.sqrt(dx * dx + dy * dy) - f32(radius)
-    for i in range(len(sector)):
-        rings = log2(ONE + abs(ring[i]) * per_ring)
-        outer = f32(INNER_RINGS) + smaller(rings, f32(OUTER_RINGS - 1))
-        ring[i] = smaller(rings, f32(INNER_RINGS - 1)) if ring[i] <= ZERO else outer
-
-
-@scalar
-def _sector(dx: float, dy: float) -> float:
-    """The direction, from 0 up to but not including SECTORS."""
-    turn = f32(1 / 8) + atan((abs(dy) - abs(dx)) / (abs(dy) + abs(dx) + f32(1e-9))) * f32(0.5 / np.pi)
-    turn = f32(0.5) - turn if dx < ZERO else turn
-    turn = ONE - turn if dy < ZERO else turn
-    return smaller(larger(turn * f32(SECTORS), ZERO), f32(SECTORS - 1e-4))
-
-
-@routine
 def _see_users(
     sectors: Singles, bins: Singles, polar: Singles, market: Market, work: Workspace, fair_load: float
 ) -> None:
@@ -178,25 +119,11 @@ def _see_users(
     bins[:] = 0
     for i in range(polar.shape[1]):
         if work.users.present[i] > ZERO:
-            _spread(bins, polar[0, i], polar[1, i], (ONE, polar[2, i], market.poverty[i]))
-    per_load = f32(4 / fair_load)
+            spread(bins, polar[0, i], polar[1, i], (ONE, polar[2, i], market.poverty[i]))
     for s in range(SECTORS):
         for ring in range(RINGS):
             for c in range(3):
-                total = (bins[s, ring, c] + (bins[SECTORS, ring, c] if s == 0 else ZERO)) * per_load
-                sectors[s, USERS_AT + 3 * ring + c] = total / np.sqrt(abs(total) + f32(0.05))
-
-
-@scalar
-def _spread(bins: Singles, sector: float, ring: float, values: tuple[float, float, float]) -> None:
-    """Share values among the four nearest bins, so that features change smoothly as a drone moves."""
-    s, r = np.uint32(sector), np.uint32(ring)
-    next_s, next_r = sector - f32(s), ring - f32(r)
-    for ds in range(2):
-        for dr in range(2):
-            weight = (next_s if ds else ONE - next_s) * (next_r if dr else ONE - next_r)
-            for c in range(3):
-                bins[s + ds, r + dr, c] += weight * values[c]
+                sectors[s, USERS_AT + 3 * ring + c] = total_in(bins, s, ring, c, fair_load)
 
 
 @routine
@@ -207,11 +134,11 @@ def _see_drones(
     for m in range(len(fleet)):
         dx, dy = fleet[m, 0] - fleet[j, 0], fleet[m, 1] - fleet[j, 1]
         gap = (np.hypot(dx, dy) - slope * (fleet[m, 2] + fleet[j, 2])) / (
-            slope * fleet[j, 2] + _SCALE_OFFSET_M
+            slope * fleet[j, 2] + SCALE_OFFSET_M
         )
         if m == j or gap > 4:
             continue
-        ring, sector = max(1 + (2 * gap if gap < 0 else np.sqrt(2 * gap)), 0.0), _sector(f32(dx), f32(dy))
+        ring, sector = max(1 + (2 * gap if gap < 0 else np.sqrt(2 * gap)), 0.0), sector_of(f32(dx), f32(dy))
         values = (
             1.0,
             np.log((work.loads.n_users[m + 1] / fair_load + 0.2) / 1.2),
@@ -239,7 +166,7 @@ def _see_bearings(
     for s in range(SECTORS):
         east, north = DIRECTIONS[s, 0], DIRECTIONS[s, 1]
         to_border = min(_run(x, east, setting.area[0]), _run(y, north, setting.area[1]))
-        sectors[s, BEARINGS_AT] = 2 / (1 + to_border / (radius + _SCALE_OFFSET_M))
+        sectors[s, BEARINGS_AT] = 2 / (1 + to_border / (radius + SCALE_OFFSET_M))
         sectors[s, BEARINGS_AT + 1] = ((gbs[0] - x) * east + (gbs[1] - y) * north) * gbs_scale
         sectors[s, BEARINGS_AT + 2] = (own_x * east + own_y * north) * own_scale
 
@@ -251,7 +178,7 @@ def _see_share(sectors: Singles, share: Floats, radius: float) -> tuple[float, f
     for s in range(SECTORS):
         along = share[0] * DIRECTIONS[s, 0] + share[1] * DIRECTIONS[s, 1]
         sectors[s, BEARINGS_AT + 3] = 3 * along / (distance + 60)
-    return np.log1p(2 * distance / (radius + _SCALE_OFFSET_M)), np.log((1.5 * share[2] + 10) / (radius + 10))
+    return np.log1p(2 * distance / (radius + SCALE_OFFSET_M)), np.log((1.5 * share[2] + 10) / (radius + 10))
 
 
 @scalar

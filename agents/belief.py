@@ -1,0 +1,86 @@
+"""The agent's memory: where it expects the users to be after the next step. It decides nothing."""
+
+import numpy as np
+
+from agents.arrays import Bools, Floats
+from agents.view import View, clock_at
+from dbs_gym import State
+from dbs_gym.toolkit.planning import Memory, hearing_now
+
+FASTEST_M_S = 3.0
+"""A user who has moved faster is not expected to go on so: it may be a jump in a track."""
+REFILL_S = 300.0
+"""Ground that was heard becomes unknown again with this time constant."""
+LEAST_DOUBT = 0.15
+"""Below this, ground holds no guess."""
+_PLASTIC = 1.324717957244746 ** np.array([-1.0, -2.0])
+"""Multiples of these, modulo 1, fill a square evenly however many are taken."""
+
+
+class Belief:
+    """For one env. It starts afresh whenever a State cannot follow the last."""
+
+    def __init__(self) -> None:
+        self._last: State | None = None
+
+    def view(self, seen: State) -> View:
+        """Take in a State."""
+        last = self._last if self._last and _follows(seen, self._last) else None
+        self._last, elapsed_s = seen, (seen.step - last.step) * seen.flight.step_s if last else 0.0
+        guessed = None
+        if seen.sensing:
+            if not last:
+                self._memory, self._ground = Memory(len(seen.users)), _Ground(seen)
+            self._memory.update(seen, elapsed_s)
+            users, present = (
+                self._memory.users + seen.flight.step_s * self._memory.velocity,
+                self._memory.known,
+            )
+            if seen.sensing.heard_only:
+                guessed = self._ground.guess(users, ~present, seen, elapsed_s)[None]
+                present = present | guessed[0]
+        else:
+            users, present = _walked_on(seen, last, elapsed_s), seen.present
+        moving = seen.moving or bool(seen.sensing)  # what is known moves
+        clock = clock_at(np.array([seen.step]), moving)
+        return View(users[None], present[None], seen.drones[None], clock, seen.scenario, moving, guessed)
+
+
+def _follows(seen: State, last: State) -> bool:
+    return bool(
+        seen.step > last.step
+        and (len(seen.users), seen.sensing, seen.scenario.area)
+        == (len(last.users), last.sensing, last.scenario.area)
+    )
+
+
+def _walked_on(seen: State, last: State | None, elapsed_s: float) -> Floats:
+    if not (last and seen.moving):
+        return seen.users
+    velocity = (seen.users - last.users) / elapsed_s
+    walking = last.present & (np.hypot(velocity[:, 0], velocity[:, 1]) <= FASTEST_M_S)
+    return seen.users + velocity * (walking * seen.flight.step_s)[:, None]
+
+
+class _Ground:
+    """Fixed spots all over the area, each with the time since it was last heard."""
+
+    def __init__(self, seen: State) -> None:
+        self._ranks = np.arange(1, 2 * len(seen.users) + 1)
+        self._spots = (0.5 + self._ranks[:, None] * _PLASTIC) % 1 * seen.scenario.area
+        self._silent_s = np.full(len(self._ranks), np.inf)
+
+    def guess(self, users: Floats, missing: Bools, seen: State, elapsed_s: float) -> Bools:
+        """Spread the missing `users` over unheard ground, the more thickly the longer it has been unheard.
+
+        Returns those for whom there was room. The first spots are preferred, so that guesses stay put.
+        """
+        heard = hearing_now(self._spots, seen)[0]
+        self._silent_s = np.where(heard, 0, self._silent_s + seen.moving * elapsed_s)
+        doubt = -np.expm1(-self._silent_s / REFILL_S)
+        unheard = np.flatnonzero(doubt > LEAST_DOUBT)
+        rows = np.flatnonzero(missing)[: len(unheard)]
+        users[rows] = self._spots[unheard[np.argsort(self._ranks[unheard] / doubt[unheard])[: len(rows)]]]
+        guessed = np.zeros(len(users), bool)
+        guessed[rows] = True
+        return guessed

@@ -1,0 +1,73 @@
+"""From what is seen to an action, for one env: remember, choose who swaps, and fly the rest."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.arrays import Floats, Singles
+from agents.belief import Belief
+from agents.features import features
+from agents.network import Network, Weights, action_of
+from agents.spares import with_spares_parked
+from agents.swaps import FLYING, sent_home
+from agents.view import View, view_of
+from dbs_gym import Flight, Scenario, State
+from dbs_gym.toolkit.planning import lifted
+
+_THIRDS = np.array([1, 2, 3])[:, None, None] / 3
+
+
+class Brain(NamedTuple):
+    """What the pilots of one model share."""
+
+    network: Network
+    senses: list[str]
+    remembers: bool
+    """If not, it takes a State as it is, and knows nothing of batteries or of a city's floor."""
+    swaps: Weights | None
+
+    @classmethod
+    def of(cls, weights: Weights, card: dict[str, Any]) -> "Brain":
+        swaps = weights if card.get("swaps") else None
+        return cls(Network(weights), card.get("senses", []), card.get("remembers", False), swaps)
+
+
+class Pilot:
+    """One pass of each network for each step."""
+
+    def __init__(self, brain: Brain) -> None:
+        self._brain, self._belief = brain, Belief()
+
+    def act(self, seen: State) -> Singles:
+        """(k, 3), or (k, 4) with a battery."""
+        brain = self._brain
+
+        def fly(view: View) -> Singles:
+            action = action_of(brain.network(features(view, brain.senses)))
+            return (
+                kept_linked(action, view.drones[0], seen.flight, seen.scenario) if brain.remembers else action
+            )
+
+        if not brain.remembers:
+            return with_spares_parked(view_of(seen), seen.flight, fly)
+        view = self._belief.view(seen)
+        if not seen.battery:
+            return with_spares_parked(view, seen.flight, fly)
+        sent = sent_home(brain.swaps, seen) if brain.swaps else np.zeros(len(seen.drones), bool)
+        action, staying = np.zeros((len(sent), 4), np.float32), (seen.status == FLYING) & ~sent
+        action[staying, :3], action[:, 3] = with_spares_parked(view.only(staying), seen.flight, fly), sent
+        return action
+
+
+def kept_linked(action: Singles, drones: Floats, flight: Flight, scenario: Scenario) -> Singles:
+    """In a city, a move is lifted over the floor and into the mast's sight, as a planner's places are.
+
+    A drone goes only as far along it as one step's climb allows.
+    """
+    if not scenario.city:
+        return action
+    way = lifted((drones + _THIRDS * action * flight.reach_m).reshape(-1, 3), scenario).reshape(3, -1, 3)
+    open_thirds = np.logical_and.accumulate(way[..., 2] <= drones[:, 2] + flight.reach_m[2]).sum(axis=0)
+    targets = np.vstack([drones[None], way])[open_thirds, np.arange(len(drones))]
+    targets[:, 2] = np.where(open_thirds < 3, drones[:, 2] + flight.reach_m[2], way[2, :, 2])
+    return flight.towards(drones, targets)

@@ -1,0 +1,126 @@
+"""The agent's memory, its senses, and how it flies with batteries and among buildings."""
+
+from dataclasses import replace
+from itertools import islice
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from agents.belief import Belief
+from agents.features import edges, guesses, roofs, sightlines
+from agents.features.polar import RINGS, SECTORS
+from agents.pilot import kept_linked
+from agents.view import view_of
+from dbs_gym import Battery, City, Flight, Scenario, Settings, State, load_policy
+from dbs_gym.physics import coverage_radius_m
+from dbs_gym.planning import rota, scout
+from dbs_gym.planning.episode import fly_episode
+from dbs_gym.toolkit.planning import hearing_now
+
+
+def walking(users, step):
+    return replace(State.of(users, [(50, 50, 40)]), step=step, moving=True)
+
+
+def walled(height_m):
+    """A wall from x = 110 to 120 m, with the mast to its west."""
+    heights = np.zeros((200, 200))
+    heights[:, 110:120] = height_m
+    return Scenario(city=City(heights), gbs=(20, 100))
+
+
+def test_walkers_are_expected_to_go_on_and_jumps_are_not():
+    belief = Belief()
+    assert belief.view(walking([(10, 10), (20, 20)], 0)).users.tolist() == [[[10, 10], [20, 20]]]
+    assert belief.view(walking([(12, 9), (90, 20)], 1)).users.tolist() == [[[14, 8], [90, 20]]]
+    assert belief.view(walking([(18, 9), (90, 20)], 4)).users.tolist() == [[[20, 9], [90, 20]]]
+    assert belief.view(walking([(19, 9), (90, 20)], 0)).users.tolist() == [[[19, 9], [90, 20]]]
+
+
+def test_the_missing_are_guessed_to_be_on_unheard_ground():
+    env = gym.make("DBSScouting-v0").unwrapped
+    env.reset(seed=0, options={"drones": [(300, 300, 250)] + [(500, 500, 20)] * 5})
+    view = Belief().view(seen := env.seen)
+    assert view.present.all() and np.array_equal(view.guessed[0], ~seen.present)
+    assert 100 < view.guessed.sum() < 500
+    assert not hearing_now(view.users[view.guessed], seen)[0].any()
+    rows = guesses.see(view)
+    assert rows[0, -2] == pytest.approx(3 * view.guessed.mean())
+    inner, outer = np.split(rows[0, :-2].reshape(SECTORS, RINGS), [5], axis=1)
+    assert not inner.any() and outer.any()
+
+
+def test_a_batch_remembers_each_env_apart():
+    envs, together, alone = gym.make_vec("DBSScouting-v0", 2), load_policy("ppo"), load_policy("ppo")
+    envs.reset(seed=0)
+    for _ in range(12):
+        actions = together.act(envs.seen)
+        assert np.array_equal(actions[1], alone.act(envs.seen.at(1)))
+        envs.step(actions)
+
+
+def test_it_needs_neither_the_rota_nor_the_scout(monkeypatch):
+    for module, name in ((rota, "due"), (scout, "Survey")):
+        monkeypatch.delattr(module, name)
+    task = Settings("scouting", n_users=100, battery=Battery(capacity_wh=20, swap_s=30))
+    states = list(fly_episode(load_policy("ppo"), 0, task))
+    assert states[-1].swaps >= 5 and states[-1].result.satisfaction > 0.4
+
+
+@pytest.mark.parametrize(("n_drones", "battery"), [(10, Battery()), (12, Battery(capacity_wh=50, pads=2))])
+def test_swaps_are_staggered(n_drones, battery):
+    states = list(
+        fly_episode(
+            load_policy("ppo"), 0, Settings("endurance", n_users=60, n_drones=n_drones, battery=battery)
+        )
+    )
+    assert max(np.count_nonzero(state.status >= 2) for state in states) <= 2 * battery.pads
+    fewest = n_drones * 3600 / (battery.capacity_wh * 19.2 + battery.swap_s) - n_drones / 2
+    assert states[-1].swaps < 1.35 * fewest
+
+
+def test_edges_tell_a_user_just_outside_from_one_just_inside():
+    radius_m = coverage_radius_m(50.0, Scenario())
+    state = State.of([(400 + radius_m + 0.9, 400), (400, 400 + radius_m - 1.5)], [(400, 400, 50)])
+    rows = edges.see(view_of(state)).reshape(SECTORS, -1)
+    assert np.argwhere(rows > 0.1).tolist() == [[0, 7], [2, 3]]
+
+
+def test_roofs_show_the_wall_and_its_shadow():
+    state = State.of([(125, 100), (60, 100)], [(90, 100, 40)], walled(25))
+    sectors = roofs.see(view_of(state))[0, : -roofs.SCALARS].reshape(SECTORS, -1)
+    shadows, (floors, heights) = (
+        sectors[:, : 3 * RINGS : 3],
+        np.split(sectors[:, 3 * RINGS :][:, :12], 2, axis=1),
+    )
+    assert shadows[0].max() > 0.5 and shadows[4].max() == 0
+    assert heights[0].max() > 1 and not heights[4].any()
+    assert_allclose(floors[4], 2 * np.log(20 / 40), atol=1e-6)
+    assert floors[0].max() > 2 * np.log(34 / 40)
+
+
+def test_sightlines_say_that_a_shadow_lifts_nearer_the_wall():
+    state = State.of([(125, 100)], [(85, 100, 60)], walled(25))
+    sectors = roofs.see(view_of(state))[0, : -roofs.SCALARS].reshape(SECTORS, -1)
+    lighter = sectors[:, -sightlines.PER_SECTOR :].reshape(SECTORS, -1, 3).sum(axis=2)
+    assert lighter[0, -1] > 0.5 and lighter[4, -1] < 0
+
+
+def test_in_a_city_it_swaps_batteries_too():
+    task = Settings(
+        "endurance", n_users=20, n_drones=3, scenario=walled(15), battery=Battery(capacity_wh=9, swap_s=20)
+    )
+    states = islice(fly_episode(load_policy("ppo"), 0, task), 130)
+    assert max(np.count_nonzero(state.status >= 2) for state in states) == 1
+
+
+def test_a_move_is_lifted_over_a_wall_and_stays_linked():
+    scenario, drones = walled(45), np.array([[90.0, 100, 20]])
+    env = gym.make("DBSPlacement-v0", scenario=scenario, n_users=5, n_drones=1).unwrapped
+    env.reset(seed=0, options={"drones": drones})
+    for _ in range(12):
+        env.step(kept_linked(np.array([[0.7, 0, -0.3]], np.float32), env.state.drones, Flight(), scenario))
+        assert env.state.result.linked.all()
+    assert env.state.drones[0, 0] > 150
