@@ -43,7 +43,9 @@ class Belief:
             users, present = _walked_on(seen, last, elapsed_s), seen.present
         moving = seen.moving or bool(seen.sensing)  # what is known moves
         clock = clock_at(np.array([seen.step]), moving)
-        return View(users[None], present[None], seen.drones[None], clock, seen.scenario, moving, guessed)
+        return View(
+            users[None], present[None], seen.drones[None], clock, seen.scenario, moving, guessed, seen.step
+        )
 
 
 def _follows(seen: State, last: State) -> bool:

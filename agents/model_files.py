@@ -9,12 +9,13 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from agents.network import Weights, weight_shapes
+from agents.nudges import nudge_shapes
 from agents.swaps import SWAP_SHAPES
 from dbs_gym import InputError
 from dbs_gym.toolkit.jobs import check_version, replacing
 
 FORMAT_VERSION = 2
-"""It also fixes the features and the networks. Version 1 has no `senses`, `remembers` or `swaps`."""
+"""It also fixes the features and the networks. Version 1 has no `senses`, `remembers`, `swaps` or `nudges`."""
 CARD, WEIGHTS = "model.json", "weights.safetensors"
 
 Card = dict[str, Any]
@@ -38,6 +39,7 @@ def load_model(folder: Path) -> tuple[Weights, Card]:
         check_version(folder / CARD, card["version"], FORMAT_VERSION)
         shapes = weight_shapes(card["recipe"]["channels"], card["recipe"]["layers"], card.get("senses", ()))
         shapes |= SWAP_SHAPES if card.get("swaps") else {}
+        shapes |= nudge_shapes(card["nudges"], card["recipe"]["channels"]) if card.get("nudges") else {}
     except InputError:
         raise
     except OSError as error:

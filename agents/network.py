@@ -36,13 +36,21 @@ class Network:
         ]
 
     def __call__(self, rows: Singles) -> Singles:
+        return self.mean(self.hidden(rows))
+
+    def hidden(self, rows: Singles) -> Singles:
+        """(n, SECTORS, channels): the last layer."""
         weights, split = self._weights, SECTORS * len(self._weights["sector"])
         sectors, scalars = rows[:, :split].reshape(len(rows), SECTORS, -1), rows[:, None, split:]
         hidden = np.maximum(sectors @ weights["sector"] + scalars @ weights["scalar"] + weights["bias"], 0)
         hidden = hidden.reshape(len(rows), -1)
         for matrix, bias in self._layers:
             hidden = hidden + np.maximum(hidden @ matrix + bias, 0)
-        votes = hidden.reshape(len(rows), SECTORS, -1) @ weights["head"] + weights["head_bias"]
+        return hidden.reshape(len(rows), SECTORS, -1)
+
+    def mean(self, hidden: Singles) -> Singles:
+        """(n, 3), from the last layer."""
+        votes = hidden @ self._weights["head"] + self._weights["head_bias"]
         mean = np.column_stack([votes[..., PUSH] @ DIRECTIONS, votes[..., CLIMB].sum(axis=1)]) / SECTORS
         return mean.astype(np.float32)
 

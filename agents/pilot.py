@@ -8,6 +8,7 @@ from agents.arrays import Floats, Singles
 from agents.belief import Belief
 from agents.features import features
 from agents.network import Network, Weights, action_of
+from agents.nudges import FIRST_CLOCK, Nudger, Turns
 from agents.spares import with_spares_parked
 from agents.swaps import FLYING, sent_home
 from agents.view import View, view_of
@@ -25,11 +26,24 @@ class Brain(NamedTuple):
     remembers: bool
     """If not, it takes a State as it is, and knows nothing of batteries or of a city's floor."""
     swaps: Weights | None
+    nudger: Nudger | None
 
     @classmethod
     def of(cls, weights: Weights, card: dict[str, Any]) -> "Brain":
         swaps = weights if card.get("swaps") else None
-        return cls(Network(weights), card.get("senses", []), card.get("remembers", False), swaps)
+        nudger = Nudger(weights, card["nudges"]) if card.get("nudges") else None
+        return cls(Network(weights), card.get("senses", []), card.get("remembers", False), swaps, nudger)
+
+    def fly(self, view: View, flight: Flight) -> tuple[Singles, Turns | None]:
+        """The action of the view's drones, and how they chose their nudges, if they did."""
+        hidden, drones = self.network.hidden(features(view, self.senses)), view.drones[0]
+        action = action_of(self.network.mean(hidden))
+        if self.remembers:
+            action = kept_linked(action, drones, flight, view.scenario)
+        if not (self.nudger and view.clock[0] >= FIRST_CLOCK):
+            return action, None
+        turns = self.nudger.turns(view, flight, hidden, action)
+        return kept_linked(flight.towards(drones, turns.targets), drones, flight, view.scenario), turns
 
 
 class Pilot:
@@ -43,10 +57,7 @@ class Pilot:
         brain = self._brain
 
         def fly(view: View) -> Singles:
-            action = action_of(brain.network(features(view, brain.senses)))
-            return (
-                kept_linked(action, view.drones[0], seen.flight, seen.scenario) if brain.remembers else action
-            )
+            return brain.fly(view, seen.flight)[0]
 
         if not brain.remembers:
             return with_spares_parked(view_of(seen), seen.flight, fly)

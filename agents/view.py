@@ -24,6 +24,8 @@ class View(NamedTuple):
     moving: bool
     guessed: Bools | None = None
     """Which users stand in for people whom no one has heard."""
+    step: int = 0
+    """Unlike the clock, it never stops."""
 
     @property
     def scenario(self) -> Scenario:

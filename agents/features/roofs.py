@@ -79,6 +79,11 @@ def see(view: View) -> Singles:
     )
 
 
+def isotropic_of(scenario: Scenario) -> Scenario:
+    """The same city, under antennas with no pattern."""
+    return _map_of(scenario).isotropic
+
+
 def _map_of(scenario: Scenario) -> _Map:
     if (chart := _MAPS.get(scenario)) is None:
         chart = _MAPS[scenario] = _new_map(scenario)

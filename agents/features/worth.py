@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.arrays import FAIR_RATE_BPS, ONE, ZERO, Singles, f32
+from agents.arrays import FAIR_RATE_BPS, ONE, ZERO, Pair, Singles, f32
 from dbs_gym.toolkit.kernels import (
     Workspace,
     aligned_rows,
@@ -86,11 +86,15 @@ def worth_of_users(worth: Singles, market: Market, work: Workspace, j: int, radi
         rival, band, price = _either(strongest, second, first, i)
         counted = (power if powers[i] > ZERO else leak * power) if linked else ZERO
         rest = larger(market.heard[i] - counted - rival, ONE)
-        sinr = larger(power, rival) / (rest + smaller(power, rival))
-        inside = _net_gain(
-            sinr, own_band if power > rival else band, own_price if power > rival else price, radio
-        )
-        worth[i] = inside - _net_gain(rival / (rest + leak * power), band, price, radio)
+        worth[i] = worth_between(power, (own_band, own_price), rival, (band, price), rest, radio)
+
+
+@scalar
+def worth_between(power: float, own: Pair, rival: float, other: Pair, rest: float, radio: Any) -> float:
+    """Of one user, who hears this drone, a `rival` and the `rest`. Each cell has a (band, price)."""
+    band, price = own if power > rival else other
+    inside = _net_gain(larger(power, rival) / (rest + smaller(power, rival)), band, price, radio)
+    return inside - _net_gain(rival / (rest + f32(radio.heard_beyond_disc) * power), *other, radio)
 
 
 @scalar

@@ -42,11 +42,12 @@ def discard(files: Iterable[Path], keep: Collection[Path]) -> None:
 
 
 def new_run(recipe: Recipe | ScratchRecipe, settings: Settings, start_from: Path | None) -> Checkpoint:
-    """With no weights yet, or with those of a model. A sense that the model lacks starts with no effect."""
+    """With no weights, or a model's without its nudges. A sense that it lacks starts with no effect."""
     weights, card = load_model(start_from) if start_from else ({}, {})
     plain: Card = {"task": settings.summary(), "recipe": dataclasses.asdict(recipe)}
     if isinstance(recipe, Recipe):
         plain["senses"] = senses_for(settings, card.get("senses", ()))
+    weights = {name: array for name, array in weights.items() if not name.startswith("nudges.")}
     if weights:
         digest = hashlib.sha256(b"".join(weights[name].tobytes() for name in sorted(weights))).hexdigest()[
             :16

@@ -1,110 +1,110 @@
-"""PPO on the flight, with one policy shared by all drones, and tries in place of a critic.
+"""PPO on the nudges, from random weights and reward alone, with tries in place of a critic.
 
-A move costs the physics far less than it costs the network. So each drone draws several moves from its
-Gaussian, each is paid the reward that the step would then have had, and its advantage is how far that is
-above the others'. This looks one step ahead, and a long flight costs reward before it pays. A penalty
-therefore anchors the policy to the imitation network, most of all in the opening and in fast flight.
+A move costs the physics far less than it costs the network. So each drone draws several nudges from its
+policy, each is paid the reward that the step would then have had, and its advantage is how far that is above
+the others'. This looks one step ahead, and a long flight costs reward before it pays. The flight network
+therefore stays as imitation left it.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.random import Generator
-from torch import Tensor
+from torch import Tensor, nn
 
-from agents.arrays import Floats
+from agents.arrays import Floats, Ints, Singles
+from agents.network import Weights
+from agents.nudges import MENUS, nudge_shapes, smooth_scores
+from agents.pilot import Brain
 from agents.training.adapter import DrawTask
-from agents.training.optimiser import MuonAndAdam, set_rate
+from agents.training.optimiser import set_rate
 from agents.training.recipe import Recipe
 from agents.training.sorties import Sortie
-from agents.training.torch_network import SectorNetwork
-from agents.view import MOVING_CLOCK, SETTLING_STEPS
 
 CLIP = 0.2
+UNIT = 0.012
+"""Of advantage, as a share of one drone's part of the reward: about what one user more is worth."""
+PICTURE_PACE = 8
+"""The picture's weights learn this many times faster. Each is met by few samples, and must grow large."""
 
 
 class Rollout(NamedTuple):
     """A row for each drone at each step."""
 
-    rows: Tensor
-    means: Tensor
-    spreads: Tensor
-    noise: Tensor
-    """(n, M, 3): the tries, in spreads from the mean."""
+    hidden: Tensor
+    terms: Tensor
+    pictures: Tensor
+    log_chances: Tensor
+    tries: Tensor
     advantages: Tensor
-    anchors: Tensor
-    anchor_weights: Tensor
+
+
+def new_head(menu: str, channels: int, rng: Generator) -> Weights:
+    """One that takes no nudge yet."""
+    spreads = {"nudges.layer": channels**-0.5, "nudges.gains": 0.1 * (MENUS[menu].READINGS > 1)}
+    shapes = nudge_shapes(menu, channels)
+    return {
+        name: rng.normal(0, spreads.get(name, 0), shape).astype(np.float32) for name, shape in shapes.items()
+    }
 
 
 def refine(
-    network: SectorNetwork,
-    anchor: SectorNetwork,
-    draw_task: DrawTask,
-    senses: Sequence[str],
-    recipe: Recipe,
-    progress: Callable[[], float],
-    rng: Generator,
-) -> Iterator[tuple[int, dict[str, float]]]:
-    """One rollout and its update at a time; yields its drone-steps and the losses."""
-    sorties = [Sortie(draw_task, senses, rng) for _ in range(recipe.sorties)]
-    optimiser = MuonAndAdam(network.parameters(), recipe.flight_rate, network.matrices())
+    weights: Weights, card: dict[str, Any], draw_task: DrawTask, recipe: Recipe,
+    progress: Callable[[], float], rng: Generator,
+) -> Iterator[tuple[int, dict[str, float]]]:  # fmt: skip
+    """One rollout and its update of the `weights` at a time; yields its drone-steps and the losses."""
+    sorties, menu = [Sortie(draw_task, rng) for _ in range(recipe.sorties)], card["nudges"]
+    head = {name: nn.Parameter(torch.tensor(weights[name])) for name in nudge_shapes(menu, 0)}
+    picture, *others = head.values()
+    optimisers = {PICTURE_PACE: torch.optim.Adam([picture]), 1: torch.optim.Adam(others)}
     while True:
-        with torch.no_grad():
-            steps = [_step(network, anchor, sorties, recipe, rng) for _ in range(recipe.sortie_steps)]
-        rollout = Rollout(*map(torch.cat, zip(*steps, strict=True)))
-        set_rate(optimiser, recipe.flight_rate, progress())
-        order = torch.from_numpy(rng.permutation(len(rollout.rows)))
-        for batch in order.tensor_split(max(len(order) // recipe.flight_batch, 1)):
-            surrogate, straying = _losses(network, Rollout(*(part[batch] for part in rollout)))
-            network.zero_grad()
-            (surrogate + straying).backward()
-            optimiser.step()
-        yield len(order), {"ppo/policy_gradient_loss": surrogate.item(), "ppo/anchor_loss": straying.item()}
+        brain = Brain.of(weights, card)
+        steps = [_step(one, brain, recipe.tries, rng) for _ in range(recipe.sortie_steps) for one in sorties]
+        rollout = Rollout(*(torch.from_numpy(np.concatenate(part)) for part in zip(*steps, strict=True)))
+        order = torch.from_numpy(rng.permutation(len(rollout.tries)))
+        for batch in order.tensor_split(max(len(order) // recipe.nudge_batch, 1)):
+            surrogate, entropy = _objectives(head, menu, Rollout(*(part[batch] for part in rollout)))
+            (-surrogate - recipe.entropy * entropy).backward()
+            for pace, optimiser in optimisers.items():
+                set_rate(optimiser, pace * recipe.nudge_rate, progress())
+                optimiser.step()
+                optimiser.zero_grad()
+        weights |= {name: tensor.detach().numpy().copy() for name, tensor in head.items()}
+        yield len(order), {"ppo/policy_gradient_loss": -surrogate.item(), "ppo/entropy_loss": -entropy.item()}
 
 
-def _step(
-    network: SectorNetwork, anchor: SectorNetwork, sorties: list[Sortie], recipe: Recipe, rng: Generator
-) -> Rollout:
-    seen = [sortie.look() for sortie in sorties]
-    sizes, rows = [len(part) for part in seen], torch.from_numpy(np.concatenate(seen))
-    means, anchors = network(rows)[0].numpy(), anchor(rows)[0].numpy()
-    moving = np.repeat([sortie.view.moving for sortie in sorties], sizes)
-    late = np.repeat([min(sortie.view.clock[0] / SETTLING_STEPS, 1) for sortie in sorties], sizes)
-    spreads = np.where(moving, recipe.moving_noise, np.interp(late, (0, 1), recipe.standing_noise))
-
-    noise = rng.standard_normal((len(rows), recipe.tries // 2, 3), np.float32)
-    noise = np.hstack([noise, -noise])
-    cuts, tries = np.cumsum(sizes)[:-1], means[:, None] + spreads[:, None, None] * noise
-    advantages = [
-        _advantages(sortie.fly(own, others), recipe.indifference, recipe.greed)
-        for sortie, own, others in zip(sorties, np.split(means, cuts), np.split(tries, cuts), strict=True)
-    ]
-    left = np.where(moving, (1 - late) * (late < MOVING_CLOCK / SETTLING_STEPS), (1 - late) / recipe.release)
-    opening = np.minimum(left, 1) ** 2
-    fast = np.minimum(np.square(anchors).sum(axis=1), 1) ** 2
-    held = recipe.anchor + recipe.opening_anchor * opening + recipe.fast_anchor * fast
-    parts = means, spreads, noise, np.concatenate(advantages), anchors, held
-    return Rollout(rows, *(torch.tensor(part, dtype=torch.float32) for part in parts))
+def _step(sortie: Sortie, brain: Brain, n_tries: int, rng: Generator) -> tuple[Any, ...]:
+    """The parts of a `Rollout`. The fleet flies its best nudges, and the tries are drawn."""
+    turns = sortie.fly(brain)
+    log_chances = torch.from_numpy(turns.scores).log_softmax(dim=1).numpy()
+    tries = _drawn(np.exp(log_chances), n_tries, rng)
+    terms = np.broadcast_to(turns.terms, (*log_chances.shape, turns.terms.shape[-1]))
+    return turns.hidden, terms, turns.pictures, log_chances, tries, _advantages(sortie.rewards(tries))
 
 
-def _advantages(rewards: Floats, indifference: float, greed: float) -> Floats:
-    """Of one env. Differences far below `indifference`, as a share of a drone's reward, stay small.
-
-    By `greed`, the best tries count exponentially more. A disc's reward jumps at each user, and the mean
-    slope would only keep the edge clear of them all.
-    """
-    gains = rewards - rewards.mean(axis=1, keepdims=True)
-    least = indifference * abs(rewards).mean() / len(rewards) + 1e-12
-    gains /= np.hypot(gains.std(axis=1, keepdims=True), least)
-    weights = np.exp(greed * gains)
-    return weights / weights.mean(axis=1, keepdims=True) - 1
+def _drawn(chances: Singles, count: int, rng: Generator) -> Ints:
+    """(n, count), from evenly spaced quantiles, which repeat a choice less often than free draws do."""
+    edges = chances.cumsum(axis=1, dtype=float)
+    quantiles = (np.arange(count) + rng.random((len(edges), 1))) / count * edges[:, -1:]
+    return np.array([np.searchsorted(*pair, side="right") for pair in zip(edges, quantiles, strict=True)])
 
 
-def _losses(network: SectorNetwork, batch: Rollout) -> tuple[Tensor, Tensor]:
-    means = network(batch.rows)[0]
-    shift = ((means - batch.means) / batch.spreads[:, None])[:, None]
-    ratios = (shift * (batch.noise - shift / 2)).sum(dim=-1).exp()
-    gains = torch.minimum(ratios * batch.advantages, ratios.clamp(1 - CLIP, 1 + CLIP) * batch.advantages)
-    return -gains.mean(), (batch.anchor_weights * (means - batch.anchors).square().sum(dim=1)).mean()
+def _advantages(rewards: Floats) -> Singles:
+    """Of one env. Where a drone's tries differ by far more than is usual, they are scaled down."""
+    gains = (rewards - rewards.mean(axis=1, keepdims=True)) / (
+        UNIT * abs(rewards).mean() / len(rewards) + 1e-12
+    )
+    return (gains / np.hypot(gains.std(axis=1, keepdims=True) / 3, 1)).astype(np.float32)
+
+
+def _objectives(head: dict[str, Any], menu: str, batch: Rollout) -> tuple[Tensor, Tensor]:
+    """PPO's clipped objective, and the entropy."""
+    scores, gains = smooth_scores(head, batch.hidden, batch.terms, torch)
+    readings = MENUS[menu].read(MENUS[menu].unfolded(head["nudges.picture"]), batch.pictures)
+    scores = scores + (readings * gains[:, None]).sum(dim=2)
+    log_chances = scores.masked_fill(batch.log_chances.isinf(), -1e4).log_softmax(dim=1)
+    ratios = (log_chances.gather(1, batch.tries) - batch.log_chances.gather(1, batch.tries)).exp()
+    clipped = torch.minimum(ratios * batch.advantages, ratios.clamp(1 - CLIP, 1 + CLIP) * batch.advantages)
+    return clipped.mean(), -(log_chances.exp() * log_chances).sum(dim=1).mean()

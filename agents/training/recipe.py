@@ -64,21 +64,13 @@ class Recipe(Order):
     imitation_rate: float = 6e-3
     imitation_batch: int = 768
 
-    flight_rate: float = 1.2e-3
-    flight_batch: int = 640
-    sorties: int = 96
+    nudge_rate: float = 6e-3
+    nudge_batch: int = 512
+    sorties: int = 48
     sortie_steps: int = 4
     tries: int = 24
-    standing_noise: tuple[float, float] = (0.25, 0.14)
-    """At the first step and at the last."""
-    moving_noise: float = 0.17
-    greed: float = 2.0
-    indifference: float = 0.03
-    anchor: float = 2.5
-    opening_anchor: float = 40.0
-    fast_anchor: float = 3.0
-    release: float = 0.25
-    """On a standing crowd, the opening's anchor fades over this last share of the episode."""
+    entropy: float = 0.2
+    """The bonus, in the units of the advantages."""
 
     def shares(self, settings: Settings) -> dict[str, Share]:
         """By stage."""
@@ -92,23 +84,11 @@ class Recipe(Order):
 
 
 def tuned_for(settings: Settings) -> dict[str, Any]:
-    """Where a task's `Recipe` differs. Shadows and doubt both blur the reward, so tries are spread wider."""
-    if settings.scenario.city or settings.cities:
-        return {
-            "flight_rate": 2e-3, "tries": 8, "standing_noise": (0.45, 0.22), "moving_noise": 0.3,
-            "greed": 1.0, "anchor": 0.3, "opening_anchor": 2.0, "fast_anchor": 0.5, "release": 1.0,
-            "imitation_share": 0.7,
-        }  # fmt: skip
-    if settings.sensing:
-        return {
-            "imitation_share": 0.55, "moving_noise": 0.22, "greed": 0.5,
-            "anchor": 1.2, "opening_anchor": 3.0, "fast_anchor": 1.0,
-        }  # fmt: skip
+    """Where a task's `Recipe` differs."""
+    if settings.scenario.city or settings.cities:  # rays make each step of PPO dear
+        return {"imitation_share": 0.92, "tries": 8, "nudge_batch": 128, "sorties": 24, "sortie_steps": 2}
     if settings.scenario.interference == "full":  # sharing out the crowd takes longer
-        return {
-            "noise_steps": (0, 4, 10, 26, 42, 64), "imitation_share": 0.75,
-            "tries": 12, "greed": 1.0, "anchor": 1.0, "opening_anchor": 10.0,
-        }  # fmt: skip
+        return {"noise_steps": (0, 4, 10, 26, 42, 64)}
     return {}
 
 

@@ -121,7 +121,7 @@ def _save(folder: Path, run: Checkpoint, replaces: list[Path]) -> None:
     save_model(folder, run.weights, card)
     if run.anchor and not run.counts["ppo"]:
         (folder / BEFORE_PPO).mkdir(exist_ok=True)
-        save_model(folder / BEFORE_PPO, run.anchor, card)
+        save_model(folder / BEFORE_PPO, run.anchor, card | {"nudges": None})
 
 
 @contextmanager

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 from numpy.random import Generator
 
 from agents.network import Weights
+from agents.nudges import menu_for
 from agents.policy import trained_ranges
 from agents.swaps import SWAP_SHAPES
 from agents.training.checkpoint import Checkpoint
 from agents.training.cities import for_lesson
 from agents.training.imitation import imitate
 from agents.training.lessons import new_lesson
-from agents.training.ppo import refine
+from agents.training.ppo import new_head, refine
 from agents.training.recipe import Recipe, ScratchRecipe
 from agents.training.rota import imitate_rota
 from agents.training.scratch import improve, scratch_ppo
@@ -68,8 +69,10 @@ def _from_search(
             yield figures
 
     def ppo(progress: Progress) -> Rounds:
-        rounds = refine(network, torch_network(run.anchor, senses), draw_task, senses, recipe, progress, rng)
-        yield from _kept(rounds, network.weights, run.weights)
+        if not run.settings.get("nudges"):
+            run.weights |= new_head(menu_for(settings), recipe.channels, rng)
+            run.settings["nudges"] = menu_for(settings)
+        yield from refine(run.weights, run.settings, draw_task, recipe, progress, rng)
 
     if not run.anchor:
         run.anchor |= run.weights
