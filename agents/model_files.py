@@ -15,7 +15,7 @@ from dbs_gym import InputError
 from dbs_gym.toolkit.jobs import check_version, replacing
 
 FORMAT_VERSION = 2
-"""It also fixes the features and the networks. Version 1 has no `senses`, `remembers`, `swaps` or `nudges`."""
+"""It also fixes features and networks. Version 1 has no `senses`, `remembers`, `swaps` or `nudges`."""
 CARD, WEIGHTS = "model.json", "weights.safetensors"
 
 Card = dict[str, Any]

@@ -2,10 +2,12 @@
 
 Every sector passes through the same weights, and layers mix sectors only by their angle to each
 other. The agent therefore acts alike in a world that is turned by a multiple of 45°, and each
-sample teaches it eight.
+sample teaches it eight. Such a layer is a circular convolution. It is worked out on the sectors' Fourier
+modes, which takes a quarter of the multiplications.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +17,33 @@ from agents.features.polar import DIRECTIONS, SECTORS
 
 Weights = dict[str, Singles]
 
-OFFSETS = (np.arange(SECTORS) - np.arange(SECTORS)[:, None]) % SECTORS
-"""[a, b]: how many sectors b lies past a."""
 PUSH, CLIMB, VALUE = range(3)
 
+_ANGLES = np.arange(SECTORS) * 2 * np.pi / SECTORS
+_WAVES = np.array(
+    [np.cos([0 * _ANGLES, SECTORS / 2 * _ANGLES]) / np.sqrt(2)]
+    + [[np.cos(n * _ANGLES), np.sin(n * _ANGLES)] for n in range(1, SECTORS // 2)]
+) * np.sqrt(2 / SECTORS)
+"""Orthonormal, in pairs that a convolution keeps apart."""
+_OFFSETS = (np.arange(SECTORS) - np.arange(SECTORS)[:, None]) % SECTORS
+"""[a, b]: how many sectors b lies past a."""
+MODES = _WAVES.reshape(SECTORS, SECTORS).astype(np.float32)
+_BY_OFFSET = np.einsum("pas,pbt,sto->pbao", _WAVES, _WAVES, np.eye(SECTORS)[_OFFSETS]).astype(np.float32)
 
-def unrolled(mixing: Singles) -> Singles:
-    """A layer's (SECTORS × C, C) weights as one matrix over all sectors."""
-    return mixing.reshape(SECTORS, -1, mixing.shape[1])[OFFSETS].swapaxes(1, 2).reshape(len(mixing), -1)
+
+def by_modes(mixing: Any, library: Any = np) -> Any:
+    """A layer's (SECTORS × C, C) weights as a (2 C, 2 C) matrix for each pair of `MODES`, outputs first."""
+    channels = mixing.shape[1]
+    blocks = library.einsum(
+        "pbao,oij->pbjai", library.asarray(_BY_OFFSET), mixing.reshape(SECTORS, channels, -1)
+    )
+    return blocks.reshape(-1, 2 * channels, 2 * channels)
+
+
+def mixed(hidden: Any, blocks: Any, modes: Any = MODES) -> Any:
+    """One layer's sums, for (SECTORS, C, n) numbers."""
+    waves = (modes @ hidden.reshape(SECTORS, -1)).reshape(len(blocks), -1, hidden.shape[2])
+    return (modes.T @ (blocks @ waves).reshape(SECTORS, -1)).reshape(hidden.shape)
 
 
 class Network:
@@ -31,7 +52,7 @@ class Network:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._layers = [
-            (unrolled(weights[f"mixing.{layer}"]), np.tile(bias, SECTORS))
+            (by_modes(weights[f"mixing.{layer}"]), bias[:, None])
             for layer, bias in enumerate(weights["mixing_bias"])
         ]
 
@@ -41,12 +62,12 @@ class Network:
     def hidden(self, rows: Singles) -> Singles:
         """(n, SECTORS, channels): the last layer."""
         weights, split = self._weights, SECTORS * len(self._weights["sector"])
-        sectors, scalars = rows[:, :split].reshape(len(rows), SECTORS, -1), rows[:, None, split:]
-        hidden = np.maximum(sectors @ weights["sector"] + scalars @ weights["scalar"] + weights["bias"], 0)
-        hidden = hidden.reshape(len(rows), -1)
-        for matrix, bias in self._layers:
-            hidden = hidden + np.maximum(hidden @ matrix + bias, 0)
-        return hidden.reshape(len(rows), SECTORS, -1)
+        sectors = rows[:, :split].reshape(len(rows), SECTORS, -1).transpose(1, 2, 0).copy()
+        shared = (rows[:, split:] @ weights["scalar"] + weights["bias"]).T
+        hidden = np.maximum(weights["sector"].T @ sectors + shared, 0)
+        for blocks, bias in self._layers:
+            hidden += np.maximum(mixed(hidden, blocks) + bias, 0)
+        return hidden.transpose(2, 0, 1).copy()
 
     def mean(self, hidden: Singles) -> Singles:
         """(n, 3), from the last layer."""

@@ -83,7 +83,7 @@ def read(matrix: Any, pictures: Any) -> Any:
 
 @kernel
 def _picture(users: Floats, present: Bools, hearing: Hearing, radio: Any, j: int, planned: Floats) -> Singles:
-    """The users' worth to drone j, by angle and band. Only the discs have moved: powers and loads are today's."""
+    """The users' worth to drone j, by angle and band. Powers and loads are as they are now."""
     picture, radii = np.zeros((ANGLES, BANDS), np.float32), planned[:, 2] * radio.radius_per_altitude
     unit_m, powers = _UNIT * (radii[j] + SCALE_OFFSET_M), hearing.powers
     weight = np.sqrt(60 / (present.sum() / len(planned) + 10))

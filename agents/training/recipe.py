@@ -56,7 +56,7 @@ class Recipe(Order):
     channels: int = 64
     layers: int = 3
 
-    imitation_share: float = 0.85
+    imitation_share: float = 0.92
     """Of a budget in steps. PPO gets the rest."""
     evaluations_per_drone: int = 1500
     noise_steps: tuple[int, ...] = (0, 2, 4, 11, 30, 64)
@@ -86,7 +86,7 @@ class Recipe(Order):
 def tuned_for(settings: Settings) -> dict[str, Any]:
     """Where a task's `Recipe` differs."""
     if settings.scenario.city or settings.cities:  # rays make each step of PPO dear
-        return {"imitation_share": 0.92, "tries": 8, "nudge_batch": 128, "sorties": 24, "sortie_steps": 2}
+        return {"tries": 8, "nudge_batch": 128, "sorties": 24, "sortie_steps": 2}
     if settings.scenario.interference == "full":  # sharing out the crowd takes longer
         return {"noise_steps": (0, 4, 10, 26, 42, 64)}
     return {}

@@ -1,27 +1,15 @@
-"""The agent's network in torch, for training. `network` explains it.
-
-A layer that mixes sectors by their angle is a circular convolution. Here it is worked out on the sectors'
-Fourier modes, which takes a quarter of the multiplications.
-"""
+"""The agent's network in torch, for training. `network` explains it."""
 
 from collections.abc import Sequence
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from agents.features import sizes_of
 from agents.features.polar import DIRECTIONS, SECTORS
-from agents.network import CLIMB, OFFSETS, PUSH, VALUE, Weights
+from agents.network import CLIMB, MODES, PUSH, VALUE, Weights, by_modes, mixed
 
-_ANGLES = np.arange(SECTORS) * 2 * np.pi / SECTORS
-_WAVES = np.array(
-    [np.cos([0 * _ANGLES, SECTORS / 2 * _ANGLES]) / np.sqrt(2)]
-    + [[np.cos(n * _ANGLES), np.sin(n * _ANGLES)] for n in range(1, SECTORS // 2)]
-) * np.sqrt(2 / SECTORS)
-"""Orthonormal, in pairs that a convolution keeps apart."""
-_MODES = torch.tensor(_WAVES.reshape(SECTORS, SECTORS), dtype=torch.float32)
-_BY_OFFSET = torch.tensor(np.einsum("pas,pbt,sto->pbao", _WAVES, _WAVES, np.eye(SECTORS)[OFFSETS])).float()
+_MODES = torch.tensor(MODES)
 _DIRECTIONS = torch.tensor(DIRECTIONS, dtype=torch.float32)
 
 
@@ -44,15 +32,12 @@ class SectorNetwork(nn.Module):
         self.head_bias = nn.Parameter(torch.zeros(3))
 
     def forward(self, rows: Tensor) -> tuple[Tensor, Tensor]:
-        size, channels, split = len(rows), len(self.bias), SECTORS * len(self.sector)
+        size, split = len(rows), SECTORS * len(self.sector)
         shared = torch.addmm(self.bias[:, None], self.scalar.T, rows[:, split:].T)
         sectors = rows[:, :split].view(size, SECTORS, -1).permute(1, 2, 0)
         hidden = torch.baddbmm(shared, self.sector.T.expand(SECTORS, -1, -1), sectors).relu_()
         for mixing, bias in zip(self.mixing, self.mixing_bias, strict=True):
-            blocks = torch.einsum("pbao,oij->pbjai", _BY_OFFSET, mixing.view(SECTORS, channels, channels))
-            modes = (_MODES @ hidden.flatten(1)).view(-1, 2 * channels, size)
-            mixed = _MODES.T @ (blocks.reshape(-1, 2 * channels, 2 * channels) @ modes).view(SECTORS, -1)
-            hidden = hidden + (mixed.view_as(hidden) + bias[:, None]).relu_()
+            hidden = hidden + (mixed(hidden, by_modes(mixing, torch), _MODES) + bias[:, None]).relu_()
         votes = (torch.bmm(self.head.T.expand(SECTORS, -1, -1), hidden) + self.head_bias[:, None]) / SECTORS
         mean = torch.column_stack([votes[:, PUSH].T @ _DIRECTIONS, votes[:, CLIMB].sum(dim=0)])
         return mean, votes[:, VALUE].sum(dim=0)[:, None]
