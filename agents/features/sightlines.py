@@ -9,17 +9,7 @@ from agents.arrays import ONE, Bools, Floats, Ints, Singles, f32
 from agents.features.polar import DIRECTIONS
 from agents.view import View
 from dbs_gym import Scenario
-from dbs_gym.toolkit.kernels import (
-    Site,
-    Workspace,
-    allocating,
-    kernel,
-    load_layout,
-    log2,
-    new_workspace,
-    over_layouts,
-    routine,
-)
+from dbs_gym.toolkit.kernels import Site, kernel, load_layout, log2, new_workspace, over_layouts, routine
 
 OWN, UNSERVED, OTHERS = range(3)
 _RANGES_M = np.array([5.0, 14, 32])
@@ -61,31 +51,27 @@ def _lighten(
 ) -> None:
     k, n_points = drones.shape[1], points.shape[2]
     work, light = new_workspace(SAMPLED, n_points, len(site.gbs)), np.empty((n_points, SAMPLED), np.float32)
-    picked = np.zeros(SAMPLED, np.int64)
+    picked, sample, everyone = np.zeros(SAMPLED, np.int64), np.empty((SAMPLED, 2)), np.ones(SAMPLED, np.bool_)
     for b in range(first, last):
         fair_load = max(present[b].sum() / k, 1.0)
         for j in range(k):
-            each = pick(picked, weights[b, j]) / fair_load / 4
-            light_of(light, work, site, users[b][picked], points[b, j])
+            each = _pick(picked, weights[b, j]) / fair_load / 4
+            for m in range(SAMPLED):
+                sample[m, 0], sample[m, 1] = users[b, picked[m], 0], users[b, picked[m], 1]
+            load_layout(work, site, sample, everyone, points[b, j])
+            for p in range(n_points):
+                x, y, z = f32(points[b, j, p, 0]), f32(points[b, j, p, 1]), f32(points[b, j, p, 2])
+                for m in range(SAMPLED):
+                    dx, dy = work.users.x[m] - x, work.users.y[m] - y
+                    light[p, m] = log2(ONE + abs(work.links.power[p, m]) * (dx * dx + dy * dy + z * z))
             for m in range(SAMPLED):
                 kind = int(kinds[b, j, picked[m]])
                 for p in range(n_points - 1):
                     sums[b, j, p, kind] += each * (light[p, m] - light[n_points - 1, m])
 
 
-@allocating
-def light_of(light: Singles, work: Workspace, site: Site, users: Floats, points: Floats) -> None:
-    """(points, users), in doublings: the power from an isotropic antenna, without the loss by distance."""
-    load_layout(work, site, users, np.ones(len(users), np.bool_), points)
-    for p in range(len(points)):
-        x, y, z = f32(points[p, 0]), f32(points[p, 1]), f32(points[p, 2])
-        for m in range(len(users)):
-            dx, dy = work.users.x[m] - x, work.users.y[m] - y
-            light[p, m] = log2(ONE + abs(work.links.power[p, m]) * (dx * dx + dy * dy + z * z))
-
-
 @routine
-def pick(picked: Ints, weights: Singles) -> float:
+def _pick(picked: Ints, weights: Singles) -> float:
     """An even sample by weight. Returns the weight that each stands for."""
     total = 0.0
     for i in range(len(weights)):
@@ -93,6 +79,6 @@ def pick(picked: Ints, weights: Singles) -> float:
     count, passed = 0, 0.0
     for i in range(len(weights)):
         passed += weights[i]
-        while count < len(picked) and passed > (count + 0.5) * total / len(picked):
+        while count < SAMPLED and passed > (count + 0.5) * total / SAMPLED:
             picked[count], count = i, count + 1
-    return total / len(picked)
+    return total / SAMPLED

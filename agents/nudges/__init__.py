@@ -19,7 +19,7 @@ from agents.view import View
 from dbs_gym import Flight, Settings
 
 MENUS: dict[str, ModuleType] = {"rims": rims, "shade": shade}
-"""Each has `SHAPE` and `READINGS`, `offered`, `looking`, `unfolded` and `read`. A model's card names one."""
+"""Each has `SHAPE`, `offered`, `looking`, `unfolded` and `read`. A model's card names one."""
 FIRST_CLOCK = 24
 """Until then the fleet is sharing out the crowd, which nudges would only hinder."""
 HIDDEN = 24
@@ -76,7 +76,7 @@ class Nudger:
         scores[~allowed], pictures, chosen = -np.inf, [], np.zeros(len(drones), int)
         for j in range(len(drones)):
             pictures.append(look(j, planned))
-            scores[j] += menu.read(self._reader, pictures[j]) @ gains[j]
+            scores[j] += menu.read(self._reader, pictures[j]) * gains[j]
             chosen[j] = scores[j].argmax()
             planned[j] = places[j, chosen[j]]
         return Turns(places, hidden, terms, np.array(pictures), scores, chosen)
@@ -94,12 +94,12 @@ def nudge_shapes(menu: str, channels: int) -> dict[str, tuple[int, ...]]:
         "nudges.layer": (channels, HIDDEN),
         "nudges.bias": (HIDDEN,),
         "nudges.votes": (HIDDEN, _VOTES.shape[1]),
-        "nudges.gains": (HIDDEN, MENUS[menu].READINGS),
+        "nudges.gains": (HIDDEN,),
     }
 
 
 def smooth_scores(weights: Any, hidden: Any, terms: Any, library: Any = np) -> tuple[Any, Any]:
-    """(n, C) scores, and (n, READINGS) weights for what is read off the picture.
+    """(n, C) scores, and (n,) weights for what is read off the picture.
 
     Args:
         hidden: (n, SECTORS, channels), the flight network's last layer.

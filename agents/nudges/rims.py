@@ -26,7 +26,7 @@ _BAND_SCALE, _REACH = 3.0, 13.0
 """Bands widen past the first distance from the rim, and end at the second."""
 
 _SHIFTED = len(_SHIFTS) * len(_GROWTHS)
-SHAPE, READINGS = (ANGLES // 2 + 1, BANDS, len(_GROWTHS) + _SHIFTED), 1
+SHAPE = (ANGLES // 2 + 1, BANDS, len(_GROWTHS) + _SHIFTED)
 
 
 def _menu() -> tuple[Floats, Any]:
@@ -74,11 +74,11 @@ def unfolded(weights: Any) -> Any:
 
 
 def read(matrix: Any, pictures: Any) -> Any:
-    """(..., C, 1)."""
+    """(..., C)."""
     if pictures.ndim == 1:  # few of its cells hold anyone
         cells = pictures.nonzero()[0]
-        return (pictures[cells] @ matrix[cells])[:, None]
-    return (pictures @ matrix)[..., None]
+        return pictures[cells] @ matrix[cells]
+    return pictures @ matrix
 
 
 @kernel

@@ -9,25 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from agents.arrays import ZERO, Bools, Floats, Singles, f32
+from agents.arrays import Bools, Floats, Singles
 from agents.features.roofs import isotropic_of
-from agents.features.sightlines import light_of, pick
-from agents.powers import Hearing, hearing_of
+from agents.powers import Hearing, hearing_of, link_powers
 from agents.view import View
-from dbs_gym.toolkit.kernels import Site, kernel, log2, new_workspace, over_layouts, routine, scalar
 from dbs_gym.toolkit.planning import lifted
 
 _GOLDEN = (1 + 5**0.5) / 2
 _WAYS = np.concatenate([[0], np.exp(2j * np.pi * np.arange(10) / 10) * np.tile([6, 20], 5)])
 _CLIMBS_M = np.array([0, -6, 6])
-SAMPLED = 192
-_OWN = np.array([-6.0, -3.5, -1.5, -0.3, 0.3, 1.5, 4, 8])
-_RIVAL = np.array([-2.0, -0.3, 0.5, 2, 6])
-_CHANGE = np.array([-7.0, -4, -2, -0.7, 0, 0.7, 2, 4, 7])
-"""The middles of the bins, in doublings: of a user's SINR over the threshold from this drone, and from the
-best other one if this were silent; and of the light."""
-_COUNTS, _FIGURES, READINGS = len(_OWN) * len(_RIVAL) * len(_CHANGE), 4, 3
-SHAPE = (_COUNTS + _FIGURES, READINGS)
+NEAREST, MOST_PER_DRONE = 256, 64
+"""A drone looks at so many of the users nearest to it. A crowd with more for each drone is thinned first."""
+
+# The middles of the bins, in doublings. A row of bins fades out at its first number.
+_OWN, _RIVAL = (-9, -6, -3.5, -1.5, -0.3, 0.3, 1.5, 5), (-6, -2, -0.3, 0.3, 2, 5)
+"""A user's SINR over the threshold, from this drone and from the best other."""
+_JAMMING = (-8, -4, -1, 2)
+"""This drone's power, over all else that the other contends with."""
+_BANDS = (-40, -2, -0.7, 1)
+"""A cell's band for each user, over r0."""
+_KINDS = ((len(_OWN) - 1) + (len(_RIVAL) - 1) * (len(_JAMMING) - 1)) * (len(_BANDS) - 1)
+_EDGES = np.array([0, 0.7, 2, 4, 7], np.float32)[:, None]
+"""Of the change in the light, either way."""
+_COUNTS, _FIGURES = 2 * len(_EDGES) * _KINDS, 4
+SHAPE = (_COUNTS + _FIGURES,)
 
 
 def offered(view: View, planned: Floats) -> tuple[Floats, Floats, Bools]:
@@ -48,9 +53,8 @@ def offered(view: View, planned: Floats) -> tuple[Floats, Floats, Bools]:
 def looking(view: View, places: Floats) -> Callable[[int, Floats], Singles]:
     """Gives drone j's (C, cells) pictures. They do not depend on the others' choices."""
     pictures = np.zeros((*places.shape[:2], SHAPE[0]), np.float32)
-    if view.scenario.city:
-        more = hearing_of(view)[0], places, pictures
-        over_layouts(_count, view.users, view.present, view.drones, isotropic_of(view.scenario), *more)
+    if view.scenario.city and view.present.any():
+        pictures[..., :_COUNTS] = _counts(view, places)
     moves = places - places[:, -1:]
     ground = np.hypot(moves[..., 0], moves[..., 1]) / 20
     figures = ground, ground**2, (moves == 0).all(axis=-1), 3 * np.log(places[..., 2] / places[:, -1:, 2])
@@ -64,55 +68,52 @@ def unfolded(weights: Any) -> Any:
 
 
 def read(matrix: Any, pictures: Any) -> Any:
-    """(..., C, READINGS)."""
+    """(..., C)."""
     return pictures @ matrix
 
 
-@kernel
-def _count(
-    first: int, last: int, site: Site, users: Floats, present: Bools, drones: Floats,
-    hearing: Hearing, places: Floats, pictures: Singles,
-) -> None:  # fmt: skip
-    (k, n_places, _), n = places.shape, users.shape[1]
-    work, light = new_workspace(SAMPLED, n_places, len(site.gbs)), np.empty((n_places, SAMPLED), np.float32)
-    picked, (weights, own, rival) = np.zeros(SAMPLED, np.int64), np.empty((3, n), np.float32)
-    fair_load = max(present[0].sum() / k, 1.0)
-    for j in range(k):
-        _standing(own, rival, hearing, j, site.radio.sinr_threshold)
-        for i in range(n):
-            gap = (users[0, i, 0] - drones[0, j, 0]) ** 2 + (users[0, i, 1] - drones[0, j, 1]) ** 2
-            weights[i] = present[0, i] / (1 + (gap / (3 * drones[0, j, 2] + 30) ** 2) ** 1.5)
-        each = pick(picked, weights) * 4 / np.sqrt(fair_load + 10)
-        light_of(light, work, site, users[0][picked], places[j])
-        for m, i in enumerate(picked if each else picked[:0]):
-            (a, next_a), (b, next_b) = _bin_of(own[i], _OWN), _bin_of(rival[i], _RIVAL)
-            for p in range(n_places - 1):
-                change = light[p, m] - light[n_places - 1, m]
-                if abs(change) < 0.05:
-                    continue
-                c, next_c = _bin_of(change, _CHANGE)
-                for corner in range(8):
-                    da, db, dc = corner >> 2, corner >> 1 & 1, corner & 1
-                    share = abs(1 - da - next_a) * abs(1 - db - next_b) * abs(1 - dc - next_c)
-                    cell = ((a + da) * len(_RIVAL) + b + db) * len(_CHANGE) + c + dc
-                    pictures[j, p, cell] += share * each / weights[i] * (_CHANGE[c + dc] != 0)
+def _counts(view: View, places: Floats) -> Singles:
+    """For each kind of user: how many get lighter or darker past each edge, how much nearer, and steeper."""
+    (k, n_places, _), here = places.shape, np.flatnonzero(view.present[0])
+    here = here[:: -(-len(here) // (k * MOST_PER_DRONE))]
+    gaps = np.square(view.users[0, here] - view.drones[0, :, None, :2]).sum(axis=2)
+    nearest = here[gaps.argsort(axis=1)[:, :NEAREST]]
+    users = view.users[0, nearest]
+
+    east, north = (
+        np.float32(users[:, None, :, axis]) - np.float32(places[..., axis, None]) for axis in (0, 1)
+    )
+    up = np.float32(places[..., 2:])
+    squares = east * east + north * north + up * up
+    powers = link_powers(users, np.ones(nearest.shape, bool), places, isotropic_of(view.scenario))
+    light, nearness, steepness = (
+        (figure - figure[:, -1:])[:, :, None]
+        for figure in (np.log2(1 + abs(powers) * squares), -np.log2(squares), 4 * up / np.sqrt(squares))
+    )
+    passed = [((sign * light - _EDGES[:-1]) / np.diff(_EDGES, axis=0)).clip(0, 1) for sign in (1, -1)]
+    changes = np.concatenate([*passed, nearness, steepness], axis=2).reshape(k, -1, nearest.shape[1])
+    hearing, radio = hearing_of(view)
+    kinds = np.stack([_kinds(hearing, j, own, radio.sinr_threshold) for j, own in enumerate(nearest)])
+    return (changes @ kinds).reshape(k, n_places, -1) * (2 / np.sqrt(len(here) / k + 10))
 
 
-@routine
-def _standing(own: Singles, rival: Singles, hearing: Hearing, j: int, threshold: float) -> None:
-    for i in range(len(own)):
-        best, rest = ZERO, hearing.background[i]
-        for m in range(len(hearing.powers)):
-            power = hearing.powers[m, i] if m != j else ZERO
-            best, rest = max(best, power), rest + min(best, power)
-        own[i] = log2(hearing.powers[j, i] / ((rest + best) * f32(threshold)) + f32(1e-6))
-        rival[i] = log2(best / (rest * f32(threshold)) + f32(1e-6))
+def _kinds(hearing: Hearing, j: int, users: Any, threshold: float) -> Singles:
+    """(users, kinds): how they stand now, as drone j's own users and as another's."""
+    others = hearing.powers[:, users]
+    power, others[j] = others[j] + 1e-9, 1e-9
+    best = others.max(axis=0)
+    rest = np.maximum(others.sum(axis=0) - best, 0) + hearing.background[users]
+    bands = _binned(hearing.band, _BANDS)
+    own = _binned(power / (rest + best) / threshold, _OWN)[:, None] * bands[j, :, None]
+    rival = (
+        _binned(best / (rest + power) / threshold, _RIVAL)[:, None]
+        * _binned(power / rest, _JAMMING)[..., None]
+    )
+    rival = rival.reshape(len(users), 1, -1) * bands[others.argmax(axis=0), :, None]
+    return np.concatenate([own, rival], axis=2).reshape(len(users), -1)
 
 
-@scalar
-def _bin_of(value: float, middles: Floats) -> tuple[int, float]:
-    """The bin below, and the share that goes to the next."""
-    below = 0
-    for n in range(1, len(middles) - 1):
-        below += value > middles[n]
-    return below, min(max((value - middles[below]) / (middles[below + 1] - middles[below]), 0.0), 1.0)
+def _binned(ratios: Singles, middles: tuple[float, ...]) -> Singles:
+    """(n, bins): each is shared between the two nearest bins."""
+    place = np.interp(np.log2(ratios), middles, np.arange(len(middles)))
+    return np.maximum(1 - abs(place[:, None] - np.arange(1, len(middles))), 0, dtype=np.float32)

@@ -43,7 +43,7 @@ class Rollout(NamedTuple):
 
 def new_head(menu: str, channels: int, rng: Generator) -> Weights:
     """One that takes no nudge yet."""
-    spreads = {"nudges.layer": channels**-0.5, "nudges.gains": 0.1 * (MENUS[menu].READINGS > 1)}
+    spreads = {"nudges.layer": channels**-0.5}
     shapes = nudge_shapes(menu, channels)
     return {
         name: rng.normal(0, spreads.get(name, 0), shape).astype(np.float32) for name, shape in shapes.items()
@@ -103,7 +103,7 @@ def _objectives(head: dict[str, Any], menu: str, batch: Rollout) -> tuple[Tensor
     """PPO's clipped objective, and the entropy."""
     scores, gains = smooth_scores(head, batch.hidden, batch.terms, torch)
     readings = MENUS[menu].read(MENUS[menu].unfolded(head["nudges.picture"]), batch.pictures)
-    scores = scores + (readings * gains[:, None]).sum(dim=2)
+    scores = scores + readings * gains[:, None]
     log_chances = scores.masked_fill(batch.log_chances.isinf(), -1e4).log_softmax(dim=1)
     ratios = (log_chances.gather(1, batch.tries) - batch.log_chances.gather(1, batch.tries)).exp()
     clipped = torch.minimum(ratios * batch.advantages, ratios.clamp(1 - CLIP, 1 + CLIP) * batch.advantages)

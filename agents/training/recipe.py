@@ -86,7 +86,7 @@ class Recipe(Order):
 def tuned_for(settings: Settings) -> dict[str, Any]:
     """Where a task's `Recipe` differs."""
     if settings.scenario.city or settings.cities:  # rays make each step of PPO dear
-        return {"tries": 8, "nudge_batch": 128, "sorties": 24, "sortie_steps": 2}
+        return {"tries": 8, "entropy": 0.5, "nudge_batch": 128, "sorties": 24, "sortie_steps": 2}
     if settings.scenario.interference == "full":  # sharing out the crowd takes longer
         return {"noise_steps": (0, 4, 10, 26, 42, 64)}
     return {}
