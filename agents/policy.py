@@ -89,9 +89,12 @@ class PPO:
     def _agent_for(self, state: State) -> Agent:
         if (name := self._name_for(state)) not in self._agents:
             agent = self._agents[name] = copy.copy(_shipped(self.folder / name))
-            agent.brain = agent.brain._replace(swaps=_shipped(self.folder / "overlap").brain.swaps)
+            agent.brain = self._adapted(agent.brain)
             agent.reset()
         return self._agents[name]
+
+    def _adapted(self, brain: Brain) -> Brain:
+        return brain._replace(swaps=_shipped(self.folder / "overlap").brain.swaps)
 
     def _name_for(self, state: State) -> str:
         scenario = state.scenarios[0] if state.scenarios else state.scenario
@@ -101,9 +104,10 @@ class PPO:
 
 
 class Imitation(PPO):
-    """The same networks, as they were before PPO."""
+    """The same agents as they were before PPO, which trains only their nudges."""
 
-    folder = SHIPPED / "imitation"
+    def _adapted(self, brain: Brain) -> Brain:
+        return super()._adapted(brain)._replace(nudger=None)
 
 
 class PPOScratch(PPO):

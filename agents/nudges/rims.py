@@ -25,30 +25,26 @@ _HEADINGS, ANGLES, BANDS = 16, 32, 28
 _BAND_SCALE, _REACH = 3.0, 13.0
 """Bands widen past the first distance from the rim, and end at the second."""
 
-_SHIFTED = len(_SHIFTS) * len(_GROWTHS)
-SHAPE = (ANGLES // 2 + 1, BANDS, len(_GROWTHS) + _SHIFTED)
+_WAYS = np.exp(2j * np.pi * np.arange(_HEADINGS) / _HEADINGS)
+NUDGES = np.array(
+    [(way.real, way.imag, growth) for way in (0, *np.outer(_WAYS, _SHIFTS).flat) for growth in _GROWTHS]
+)
+"""(east, north, growth)."""
+SHAPE = (ANGLES // 2 + 1, BANDS, (1 + len(_SHIFTS)) * len(_GROWTHS))
+"""By a cell's angle to the shift, its band, and the sizes of the shift and the growth."""
 
 
-def _menu() -> tuple[Floats, Any]:
-    """The nudges as (east, north, growth), and for each cell of the picture and nudge, its weight's index."""
-    nudges = [(0, 0, growth) for growth in _GROWTHS]
-    columns = [(None, column) for column in range(len(_GROWTHS))]
-    for heading in range(_HEADINGS):
-        way = np.exp(2j * np.pi * heading / _HEADINGS) * _SHIFTS
-        nudges += [(shift.real, shift.imag, growth) for shift in way for growth in _GROWTHS]
-        columns += [(heading * ANGLES // _HEADINGS, len(_GROWTHS) + n) for n in range(_SHIFTED)]  # type: ignore[misc]
-    angles, index = np.arange(ANGLES), np.arange(np.prod(SHAPE)).reshape(SHAPE)
-    apart = [
-        0 * angles if at is None else abs((angles - at + ANGLES // 2) % ANGLES - ANGLES // 2)
-        for at, _ in columns
+def _weight_index() -> Any:
+    """(cells, nudges)."""
+    index, angles = np.arange(np.prod(SHAPE), dtype=np.int32).reshape(SHAPE), np.arange(ANGLES)
+    apart = np.minimum(angles, ANGLES - angles)
+    parts = [index[0 * apart, :, : len(_GROWTHS)]] + [
+        index[np.roll(apart, heading), :, len(_GROWTHS) :] for heading in angles[:: ANGLES // _HEADINGS]
     ]
-    table = np.stack(
-        [index[turn, :, column] for turn, (_, column) in zip(apart, columns, strict=True)], axis=-1
-    )
-    return np.array(nudges), table.reshape(ANGLES * BANDS, -1).astype(np.int32)
+    return np.concatenate(parts, axis=2).reshape(ANGLES * BANDS, -1)
 
 
-NUDGES, _INDEX = _menu()
+_INDEX = _weight_index()
 
 
 def offered(view: View, planned: Floats) -> tuple[Floats, Floats, Bools]:

@@ -20,7 +20,7 @@ LOGS, BEFORE_PPO = "tensorboard", "imitation"
 FINE_TUNING = 0.5
 """The share of the usual learning rate, when a run starts from a model."""
 
-_OUR_TAGS = (b"imitation/loss", b"ppo/anchor_loss", b"ppo/entropy_loss")
+_OUR_TAGS = (b"imitation/loss", b"ppo/entropy_loss")
 
 
 def claim_run(folder: Path, resume: bool, overwrite: bool) -> list[Path]:

@@ -119,9 +119,12 @@ def _save(folder: Path, run: Checkpoint, replaces: list[Path]) -> None:
         "curve": run.curve,
     }
     save_model(folder, run.weights, card)
-    if run.anchor and not run.counts["ppo"]:
+    if run.anchor:
+        steps = run.counts["imitation"]
+        curve = [point for point in run.curve if point[0] <= steps]
+        before = {"nudges": None, "steps": steps, "counts": run.counts | {"ppo": 0}, "curve": curve}
         (folder / BEFORE_PPO).mkdir(exist_ok=True)
-        save_model(folder / BEFORE_PPO, run.anchor, card | {"nudges": None})
+        save_model(folder / BEFORE_PPO, run.anchor, card | before)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import agents
 from agents.features import features
 from agents.model_files import load_model
 from agents.network import Network
-from agents.policy import PPO, SHIPPED, Imitation
+from agents.policy import PPO, SHIPPED
 from agents.training.torch_network import torch_network
 from agents.view import view_of
 from dbs_gym import InputError, Scenario, Settings, compare, load_policy, place
@@ -39,6 +39,12 @@ def test_the_shipped_models_beat_eddp(task):
         assert results.summary()["policies"][policy]["ratio_to_eddp"]["utility"]["mean"] > 1.2
 
 
+@pytest.mark.parametrize(("task", "episodes"), [("tracking", 2), ("city", 4)])
+def test_ppo_adds_to_imitation(task, episodes):
+    results = compare(["ppo", "imitation"], episodes=episodes, settings=settings_for(task))
+    assert results.values("ppo", "utility").mean() > 1.02 * results.values("imitation", "utility").mean()
+
+
 def test_ppo_beats_eddp_on_another_size():
     results = compare(["ppo"], episodes=5, n_users=1000, n_drones=15)
     assert results.summary()["policies"]["ppo"]["ratio_to_eddp"]["utility"]["mean"] > 1.25
@@ -55,9 +61,8 @@ def test_ppo_is_ahead_of_eddp_after_20_s():
 def test_the_shipped_weights_are_small_and_say_how_they_were_made():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 10e6
     for name, task in MODELS.items():
-        before, after = (load_model(family.folder / name)[1] for family in (Imitation, PPO))
-        assert before["counts"]["ppo"] == 0 < after["counts"]["ppo"]
-        assert before["counts"]["imitation"] == after["counts"]["imitation"]
+        after = load_model(PPO.folder / name)[1]
+        assert after["nudges"] and after["counts"]["ppo"] > 0 < after["counts"]["imitation"]
         assert after["task"]["env"] == settings_for(task).env_id
         assert after["steps"] >= after["recipe"]["steps"] > 0
         assert {"torch", "stable-baselines3"} <= after["versions"].keys()
@@ -116,6 +121,7 @@ def test_a_short_training_learns(tmp_path):
         ("weights.safetensors", lambda data: data[:-4] + b"\xff" * 4, "finite weights"),
         ("model.json", lambda data: data[:50], "truncated"),
         ("model.json", lambda data: data.replace(b'"edges"', b'"smell"'), "not the card"),
+        ("model.json", lambda data: data.replace(b'"rims"', b'"winks"'), "not the card"),
         ("model.json", lambda data: b"[1]", "not the card"),
         ("model.json", lambda data: json.dumps(json.loads(data) | {"version": 9}).encode(), "version 9"),
     ],

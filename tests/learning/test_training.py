@@ -7,7 +7,6 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-import torch
 
 import agents
 from agents.features import features
@@ -19,9 +18,8 @@ from agents.training import launch
 from agents.training.checkpoint import load_checkpoint
 from agents.training.folders import new_run
 from agents.training.lessons import new_lesson
-from agents.training.ppo import refine
+from agents.training.ppo import new_head, refine
 from agents.training.recipe import Recipe
-from agents.training.torch_network import SectorNetwork, torch_network
 from agents.training.tries import rewards_of_tries
 from agents.training.tuning import tuning_score
 from agents.view import view_of
@@ -98,34 +96,32 @@ def test_a_try_is_paid_what_the_env_would_have_paid(reward):
         return env.state.drones, env.step(action)[1], env.state, env.settings.reward
 
     rng = np.random.default_rng(0)
-    action, tries = rng.uniform(-0.7, 0.7, (4, 3)), rng.uniform(-0.7, 0.7, (2, 3, 3))
+    action, tries = rng.uniform(-0.5, 0.5, (4, 3)), rng.uniform(-0.5, 0.5, (2, 3, 3))
     starts, _, after, checked = flown(action)
-    paid = rewards_of_tries(checked, starts, after, np.array([1, 3]), tries)
+    places = np.clip(starts[[1, 3], None] + tries * after.flight.reach_m, *after.scenario.flight_box)
+    paid = rewards_of_tries(checked, starts, after, np.array([1, 3]), after.drones[[1, 3]], places)
     for row, drone in enumerate((1, 3)):
         others = [np.where(np.arange(4)[:, None] == drone, one, action) for one in tries[row]]
         assert paid[row] == pytest.approx([flown(other)[1] for other in others], rel=1e-4)
+        action = others[-1]
 
 
-def test_ppo_raises_the_reward_of_a_poor_imitation():
-    task = {"n_users": 40, "n_drones": 2, "reward": "satisfaction"}
-    torch.manual_seed(0)
-    start = SectorNetwork(8, 1).weights()
-    recipe, network = Recipe(sorties=16, flight_rate=1e-2, anchor=0, opening_anchor=0), torch_network(start)
-    rounds = refine(
-        network,
-        torch_network(start),
-        lambda _: Settings(**task),
-        [],
-        recipe,
-        lambda: 0,
+def test_ppo_learns_nudges_for_its_reward_and_leaves_the_flight_network():
+    task, rng = (
+        Settings(n_users=40, n_drones=2, reward=lambda state: state.drones[:, 2].mean()),
         np.random.default_rng(0),
     )
-    for _ in range(40):
-        next(rounds)
-    before, after = (
-        tuning_score(Brain.of(one, {}), Settings(**task), 20) for one in (start, network.weights())
+    start, card = load_model(PPO.folder / "overlap")
+    start |= new_head("rims", card["recipe"]["channels"], rng)
+    weights = dict(start)
+    rounds = refine(
+        weights, card, lambda _: task, Recipe(sorties=4, tries=8, nudge_rate=0.05), lambda: 0, rng
     )
-    assert after > before + 0.2
+    for _ in range(20):
+        next(rounds)
+    before, after = (tuning_score(Brain.of(one, card), task, 4) for one in (start, weights))
+    assert after > before + 3
+    assert all(weights[name] is start[name] for name in start if not name.startswith("nudges."))
 
 
 def test_a_run_keeps_the_network_before_ppo_and_another_starts_from_it(cli):
@@ -133,7 +129,13 @@ def test_a_run_keeps_the_network_before_ppo_and_another_starts_from_it(cli):
     cli(line + " --output run")
     (before, early), (after, late) = load_model(Path("run/imitation")), load_model(Path("run"))
     assert early["counts"] == late["counts"] | {"ppo": 0} != late["counts"]
-    assert not np.array_equal(before["head"], after["head"])
+    assert (early["nudges"], late["nudges"]) == (None, "rims") and after["nudges.picture"].any()
+    assert np.array_equal(before["head"], after["head"])
+
+    cli(line + "0 --output run --resume")
+    further = load_model(Path("run/imitation"))[0]["head"]
+    assert np.array_equal(further, load_model(Path("run"))[0]["head"])
+    assert not np.array_equal(further, before["head"])
 
     cli(line + " --output next --env DBSScouting-v0 --start-from run/imitation")
     assert load_model(Path("next"))[1]["senses"] == ["edges", "guesses"]

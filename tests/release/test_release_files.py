@@ -67,7 +67,7 @@ def test_the_stopped_training_goes_on(cli):
     before, after = (load_tensors(root / "stopped/checkpoint.safetensors") for root in (FILES, Path()))
     kept = {name for name in before if np.array_equal(before[name], after[name])}
     assert kept >= {name for name in before if name.startswith(("users/", "plan/", "anchor/"))}
-    assert "weights/head" not in kept
+    assert after["weights/nudges.picture"].any()
 
 
 def test_the_finished_model_has_nothing_to_resume(cli):
