@@ -3,6 +3,7 @@
 import numpy as np
 
 from agents.arrays import Bools, Floats
+from agents.swaps import FLYING
 from agents.view import View, clock_at
 from dbs_gym import State
 from dbs_gym.toolkit.planning import Memory, hearing_now
@@ -13,6 +14,8 @@ REFILL_S = 300.0
 """Ground that was heard becomes unknown again with this time constant."""
 LEAST_DOUBT = 0.15
 """Below this, ground holds no guess."""
+RESHARING_STEP = 4
+"""When a drone leaves or comes back, the clock goes back to this step, and the crowd is shared out anew."""
 _PLASTIC = 1.324717957244746 ** np.array([-1.0, -2.0])
 """Multiples of these, modulo 1, fill a square evenly however many are taken."""
 
@@ -42,7 +45,11 @@ class Belief:
         else:
             users, present = _walked_on(seen, last, elapsed_s), seen.present
         moving = seen.moving or bool(seen.sensing)  # what is known moves
-        clock = clock_at(np.array([seen.step]), moving)
+        if not last:
+            self._clock_start = 0
+        elif _n_flying(seen) != _n_flying(last):
+            self._clock_start = max(self._clock_start, seen.step - RESHARING_STEP)
+        clock = clock_at(np.array([seen.step - self._clock_start]), moving)
         return View(
             users[None], present[None], seen.drones[None], clock, seen.scenario, moving, guessed, seen.step
         )
@@ -54,6 +61,10 @@ def _follows(seen: State, last: State) -> bool:
         and (len(seen.users), seen.sensing, seen.scenario.area)
         == (len(last.users), last.sensing, last.scenario.area)
     )
+
+
+def _n_flying(seen: State) -> int:
+    return int((seen.status == FLYING).sum()) if seen.battery else len(seen.drones)
 
 
 def _walked_on(seen: State, last: State | None, elapsed_s: float) -> Floats:

@@ -8,7 +8,7 @@ from agents.arrays import Floats, Singles
 from agents.belief import Belief
 from agents.features import features
 from agents.network import Network, Weights, action_of
-from agents.nudges import FIRST_CLOCK, Nudger, Turns
+from agents.nudges import FIRST_CLOCK, LAST_MOVING_CLOCK, Nudger, Turns
 from agents.spares import with_spares_parked
 from agents.swaps import FLYING, sent_home
 from agents.view import View, view_of
@@ -36,11 +36,13 @@ class Brain(NamedTuple):
 
     def fly(self, view: View, flight: Flight) -> tuple[Singles, Turns | None]:
         """The action of the view's drones, and how they chose their nudges, if they did."""
+        if self.nudger and view.moving:
+            view = view._replace(clock=np.minimum(view.clock, LAST_MOVING_CLOCK))
         hidden, drones = self.network.hidden(features(view, self.senses)), view.drones[0]
         action = action_of(self.network.mean(hidden))
         if self.remembers:
             action = kept_linked(action, drones, flight, view.scenario)
-        if not (self.nudger and view.clock[0] >= FIRST_CLOCK):
+        if not (self.nudger and (view.moving or view.clock[0] >= FIRST_CLOCK)):
             return action, None
         turns = self.nudger.turns(view, flight, hidden, action)
         return kept_linked(flight.towards(drones, turns.targets), drones, flight, view.scenario), turns

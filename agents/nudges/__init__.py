@@ -21,7 +21,9 @@ from dbs_gym import Flight, Settings
 MENUS: dict[str, ModuleType] = {"rims": rims, "shade": shade}
 """Each has `SHAPE`, `offered`, `looking`, `unfolded` and `read`. A model's card names one."""
 FIRST_CLOCK = 24
-"""Until then the fleet is sharing out the crowd, which nudges would only hinder."""
+"""Until then the fleet is sharing out a standing crowd, which nudges would only hinder."""
+LAST_MOVING_CLOCK = 21
+"""On a moving crowd every step has nudges. As they fit the edges, the flight network can stay bolder."""
 HIDDEN = 24
 _DISTRUST = 1.5
 """An untrained head takes no nudge."""
