@@ -44,11 +44,11 @@ class Belief:
                 present = present | guessed[0]
         else:
             users, present = _walked_on(seen, last, elapsed_s), seen.present
-        moving = seen.moving or bool(seen.sensing)  # what is known moves
         if not last:
             self._clock_start = 0
         elif _n_flying(seen) != _n_flying(last):
             self._clock_start = max(self._clock_start, seen.step - RESHARING_STEP)
+        moving = seen.moving or bool(seen.sensing or self._clock_start)  # what is known shifts, or the shares
         clock = clock_at(np.array([seen.step - self._clock_start]), moving)
         return View(
             users[None], present[None], seen.drones[None], clock, seen.scenario, moving, guessed, seen.step

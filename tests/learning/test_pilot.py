@@ -81,6 +81,32 @@ def test_swaps_are_staggered(n_drones, battery):
     assert states[-1].swaps < 1.35 * fewest
 
 
+def test_the_clock_goes_back_when_a_drone_leaves_or_returns():
+    env = gym.make("DBSPlacement-v0", n_users=20, n_drones=2, battery=Battery(swap_s=40)).unwrapped
+    env.reset(seed=0, options={"drones": [(110, 250, 20), (400, 400, 50)]})
+    belief, action, clocks, flying = Belief(), np.zeros((2, 4), np.float32), [], []
+    for step in range(50):
+        clocks.append(belief.view(env.seen).clock[0])
+        flying.append(np.count_nonzero(env.seen.status == 0))
+        action[0, 3] = step == 10
+        env.step(action)
+    left, back = np.flatnonzero(np.diff(flying)) + 1
+    assert clocks[:left] == list(range(left))
+    assert clocks[left : left + 3] == clocks[back : back + 3] == [12, 15, 18] and clocks[back - 1] == 36
+
+
+def test_swapped_drones_go_back_to_a_standing_crowd():
+    env = gym.make("DBSPlacement-v0", n_users=200, n_drones=4, battery=Battery(swap_s=30)).unwrapped
+    policy, utilities = load_policy("ppo"), []
+    env.reset(seed=0)
+    for step in range(300):
+        action = policy.act(env.seen)
+        action[:, 3] = step == 50 * np.arange(1, 5)
+        env.step(action)
+        utilities.append(env.state.result.utility)
+    assert env.state.swaps == 4 and utilities[-1] > 0.9 * utilities[48]
+
+
 def test_edges_tell_a_user_just_outside_from_one_just_inside():
     radius_m = coverage_radius_m(50.0, Scenario())
     state = State.of([(400 + radius_m + 0.9, 400), (400, 400 + radius_m - 1.5)], [(400, 400, 50)])
