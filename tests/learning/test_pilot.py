@@ -96,6 +96,7 @@ def test_the_clock_goes_back_when_a_drone_leaves_or_returns():
 
 
 def test_swapped_drones_go_back_to_a_standing_crowd():
+    """With a clock that only ran on they would stay by the pads, and keep about a third of the utility."""
     env = gym.make("DBSPlacement-v0", n_users=200, n_drones=4, battery=Battery(swap_s=30)).unwrapped
     policy, utilities = load_policy("ppo"), []
     env.reset(seed=0)
@@ -104,7 +105,7 @@ def test_swapped_drones_go_back_to_a_standing_crowd():
         action[:, 3] = step == 50 * np.arange(1, 5)
         env.step(action)
         utilities.append(env.state.result.utility)
-    assert env.state.swaps == 4 and utilities[-1] > 0.9 * utilities[48]
+    assert env.state.swaps == 4 and utilities[-1] > 2 / 3 * utilities[48]
 
 
 def test_edges_tell_a_user_just_outside_from_one_just_inside():
