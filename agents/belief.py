@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.arrays import Bools, Floats
-from agents.swaps import FLYING
+from agents.swaps import flying_drones
 from agents.view import View, clock_at
 from dbs_gym import State
 from dbs_gym.toolkit.planning import Memory, hearing_now
@@ -46,7 +46,7 @@ class Belief:
             users, present = _walked_on(seen, last, elapsed_s), seen.present
         if not last:
             self._clock_start = 0
-        elif _n_flying(seen) != _n_flying(last):
+        elif len(flying_drones(seen)) != len(flying_drones(last)):
             self._clock_start = max(self._clock_start, seen.step - RESHARING_STEP)
         moving = seen.moving or bool(seen.sensing or self._clock_start)  # what is known shifts, or the shares
         clock = clock_at(np.array([seen.step - self._clock_start]), moving)
@@ -61,10 +61,6 @@ def _follows(seen: State, last: State) -> bool:
         and (len(seen.users), seen.sensing, seen.scenario.area)
         == (len(last.users), last.sensing, last.scenario.area)
     )
-
-
-def _n_flying(seen: State) -> int:
-    return int((seen.status == FLYING).sum()) if seen.battery else len(seen.drones)
 
 
 def _walked_on(seen: State, last: State | None, elapsed_s: float) -> Floats:

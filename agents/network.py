@@ -56,9 +56,6 @@ class Network:
             for layer, bias in enumerate(weights["mixing_bias"])
         ]
 
-    def __call__(self, rows: Singles) -> Singles:
-        return self.mean(self.hidden(rows))
-
     def hidden(self, rows: Singles) -> Singles:
         """(n, SECTORS, channels): the last layer."""
         weights, split = self._weights, SECTORS * len(self._weights["sector"])

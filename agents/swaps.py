@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.arrays import Bools, Singles
+from agents.arrays import Bools, Ints, Singles
 from agents.network import Weights
 from dbs_gym import State
 from dbs_gym.physics import flight_power_w
@@ -27,6 +27,11 @@ SWAP_SHAPES = {
 HOVER_W = float(flight_power_w(0, 0))
 _TURNAROUND_S = 30.0
 """Times are counted in swaps with this added, since a swap may take none."""
+
+
+def flying_drones(state: State) -> Ints:
+    """The numbers of those that a policy flies, in one env. Without a battery, that is all."""
+    return np.flatnonzero(state.status == FLYING) if state.battery else np.arange(len(state.drones))
 
 
 def sent_home(weights: Weights, seen: State) -> Bools:

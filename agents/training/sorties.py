@@ -7,7 +7,7 @@ from agents.arrays import Floats, Ints
 from agents.belief import Belief
 from agents.nudges import Turns
 from agents.pilot import Brain
-from agents.swaps import FLYING
+from agents.swaps import flying_drones
 from agents.training.adapter import DrawTask, episode_steps, single_env, training_seed
 from agents.training.cities import POOL, in_pool
 from agents.training.tries import rewards_of_tries
@@ -34,7 +34,7 @@ class Sortie:
     def fly(self, brain: Brain) -> Turns:
         """Go on to the next step in which drones choose nudges, and take it."""
         while True:
-            if not (self._steps_left and len(flown := self._flying())):
+            if not (self._steps_left and len(flown := flying_drones(self._truth))):
                 self._begin()
                 continue
             before = self._truth
@@ -55,7 +55,3 @@ class Sortie:
         places = np.take_along_axis(turns.places, np.column_stack([tries, turns.chosen])[..., None], axis=1)
         reward = self._env.settings.reward
         return rewards_of_tries(reward, starts, self._truth, flown, turns.places[:, 0], places)[:, :-1]
-
-    def _flying(self) -> Ints:
-        truth = self._truth
-        return np.flatnonzero(truth.status == FLYING) if truth.battery else np.arange(len(truth.drones))

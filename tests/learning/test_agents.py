@@ -75,7 +75,8 @@ def test_numpy_acts_as_torch_does(name, task):
     rows = features(view_of(state), card["senses"])
     with torch.no_grad():
         expected = torch_network(weights, card["senses"])(torch.from_numpy(rows))[0].numpy()
-    assert_allclose(Network(weights)(rows), expected, atol=1e-4)
+    network = Network(weights)
+    assert_allclose(network.mean(network.hidden(rows)), expected, atol=1e-4)
     assert abs(expected).max() > 0.1
 
 

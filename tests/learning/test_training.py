@@ -155,8 +155,9 @@ def test_a_new_sense_starts_with_no_effect():
         view_of(next(fly_episode(load_policy("hover"), 0, city))),
     )
     assert run.settings["senses"] == [*card["senses"], "roofs"]
-    widened = Network(run.weights)(features(view, run.settings["senses"]))
-    assert widened == pytest.approx(Network(weights)(features(view, card["senses"])), abs=1e-5)
+    wide, narrow = Network(run.weights), Network(weights)
+    widened = wide.mean(wide.hidden(features(view, run.settings["senses"])))
+    assert widened == pytest.approx(narrow.mean(narrow.hidden(features(view, card["senses"]))), abs=1e-5)
 
 
 def test_the_command_trains_for_its_reward_and_start(cli):
@@ -172,7 +173,7 @@ def test_training_in_generated_cities_resumes_in_the_same_ones(tmp_path):
     task = Settings("city", scenario=Scenario(area=(150, 150), gbs=(70, 70)), action="discrete", **SMALL)
     agents.train(tmp_path, steps=8000, settings=task)
     lessons = load_checkpoint(tmp_path, task).lessons
-    assert len({lesson.scenario.city for lesson in lessons}) == len(lessons) > 2
+    assert len({lesson.scenario.city for lesson in lessons}) == len(lessons) == 4
     for users, _, scenario in lessons:
         columns, rows = (users // scenario.city.cell_m).astype(int).T
         assert scenario.city.heights.any() and not scenario.city.heights[rows, columns].any()
